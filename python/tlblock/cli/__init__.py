@@ -1,0 +1,1 @@
+"""The `tlblock` command line: one module per command, listed in `main.COMMANDS`."""

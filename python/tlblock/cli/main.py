@@ -1,0 +1,126 @@
+"""Parse the command line, run one command and print its report.
+
+A command is a module of this package with `add_arguments(parser)` and `run(args) -> Report`.
+It signals bad input by raising ValueError or OSError.
+"""
+
+import argparse
+import contextlib
+import ctypes
+import importlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from typing import NoReturn
+
+from .report import Report
+
+COMMANDS = {
+    "emulate": "pass a recording through a channel",
+    "estimate": "estimate a channel from recordings of what was sent and received",
+}
+
+EXIT_DONE = 0
+EXIT_NOT_DELIVERED = 1
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 128 + signal.SIGINT
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `tlblock` with these arguments (by default the process's) and return its exit status."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    # Known before parsing, so that a usage error is reported as JSON too.
+    as_json = "--json" in arguments
+    try:
+        args = _build_parser(arguments).parse_args(arguments)
+        with _stdout_to_stderr(), _terminate_as_interrupt():
+            report: Report = args.run(args)
+    except SystemExit as finished:  # --help and --version
+        return int(finished.code or 0)
+    except KeyboardInterrupt:
+        return _fail("interrupted", EXIT_INTERRUPTED, as_json)
+    except (ValueError, OSError, MemoryError) as error:
+        return _fail(_describe(error), EXIT_BAD_INPUT, as_json)
+    _print_result(report.to_json() if as_json else report.text)
+    return EXIT_DONE if report.succeeded else EXIT_NOT_DELIVERED
+
+
+def _build_parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
+    from .. import __version__
+
+    parser = _Parser(
+        prog="tlblock",
+        description="Communication over power lines, phone lines and coax, on GNU Radio.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"tlblock {__version__}")
+    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    chosen = next((word for word in arguments if not word.startswith("-")), None)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:  # only this command's imports are paid for
+            module = importlib.import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.add_argument(
+                "--json", action="store_true", help="print the result as one JSON object"
+            )
+            command.set_defaults(run=module.run)
+    return parser
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep standard output for the report: GNU Radio's logger writes to descriptor 1."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextlib.contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Let `kill` clean up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+def _fail(message: str, status: int, as_json: bool) -> int:
+    print(f"tlblock: {message}", file=sys.stderr)
+    if as_json:
+        _print_result(Report(message, {"error": message}, succeeded=False).to_json())
+    return status
+
+
+def _print_result(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # as in `tlblock ... | head -1`; Python would complain again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
