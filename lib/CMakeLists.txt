@@ -1,0 +1,30 @@
+file(GLOB sources CONFIGURE_DEPENDS *.cc kernel/*.cc)
+add_library(gnuradio-tlblock SHARED ${sources})
+target_include_directories(
+    gnuradio-tlblock
+    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
+    # Highway includes a source file once for each instruction set, by its path from here.
+    PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(
+    gnuradio-tlblock
+    PUBLIC gnuradio::gnuradio-runtime
+    PRIVATE gnuradio::gnuradio-fft hwy::hwy PkgConfig::FFTW ${FFTW_THREADS_LIBRARY})
+target_compile_options(
+    gnuradio-tlblock
+    # Without this, every std::complex product is a call that handles infinities.
+    PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range> -fno-math-errno
+            -fno-semantic-interposition)
+# The kernels keep a complex number in two adjacent lanes and hold vectors in arrays, which
+# rules out the one-lane target and those whose vectors have no fixed size.
+target_compile_definitions(
+    gnuradio-tlblock
+    PRIVATE "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)"
+            HWY_BROKEN_EMU128=0)
+
+if(SKBUILD)
+    install(TARGETS gnuradio-tlblock LIBRARY DESTINATION gnuradio/tlblock)
+else()
+    set_target_properties(gnuradio-tlblock PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+    install(TARGETS gnuradio-tlblock LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+    install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+endif()

@@ -1,0 +1,1 @@
+"""The channel model: taps that repeat with the mains cycle."""

@@ -1,0 +1,76 @@
+"""Functions of mains phase in which a channel's variation is expanded (the paper's Remark 1)."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _native
+from ..support import checks, limits
+
+
+class Basis(ABC):
+    """`size` periodic functions, orthonormal over one mains cycle."""
+
+    kind: ClassVar[str]
+    size: int
+
+    @abstractmethod
+    def evaluate(self, phase: ArrayLike) -> np.ndarray:
+        """Every function at each phase (in cycles): shape `phase.shape + (size,)`."""
+
+    @abstractmethod
+    def spectrum(self, order: int) -> np.ndarray:
+        """Fourier coefficients −order…order of every function: shape (2·order+1, size)."""
+
+    @abstractmethod
+    def conjugate(self, coefficients: np.ndarray) -> np.ndarray:
+        """Coefficients of the channel whose taps are the complex conjugates."""
+
+    def fit(self, phases: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Least-squares coefficients for one row of `values` at each phase."""
+        coefficients, _, rank, _ = np.linalg.lstsq(self.evaluate(phases), values, rcond=1e-6)
+        if rank < self.size:
+            raise ValueError(
+                f"{len(phases)} snapshots at these phases determine only {rank} of the "
+                f"{self.size} functions of {self}; spread them out or pass a smaller basis"
+            )
+        return coefficients
+
+    @abstractmethod
+    def _kernel_model(self, coefficients: np.ndarray) -> Any:
+        """The C++ core's form of a channel with these coefficients."""
+
+    @abstractmethod
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """What a channel file must store to rebuild this basis."""
+
+
+class FourierBasis(Basis):
+    """Zadeh's basis: exp(j2πmφ) for m = −order…order."""
+
+    kind = "fourier"
+
+    def __init__(self, order: int) -> None:
+        self.order = checks.integer("order", order, 0, limits.MAX_ORDER)
+        self.size = 2 * self.order + 1
+
+    def __repr__(self) -> str:
+        return f"FourierBasis({self.order})"
+
+    def evaluate(self, phase: ArrayLike) -> np.ndarray:
+        harmonics = np.arange(-self.order, self.order + 1)
+        return np.exp(2j * np.pi * np.multiply.outer(np.asarray(phase) % 1.0, harmonics))
+
+    def spectrum(self, order: int) -> np.ndarray:
+        return np.eye(2 * order + 1, self.size, self.order - order)
+
+    def conjugate(self, coefficients: np.ndarray) -> np.ndarray:
+        return coefficients[::-1].conj()
+
+    def _kernel_model(self, coefficients: np.ndarray) -> Any:
+        return _native.fourier_model(coefficients)
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {}

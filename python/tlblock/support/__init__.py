@@ -1,0 +1,1 @@
+"""Argument checks, units and safe file writing, used by every other subpackage."""

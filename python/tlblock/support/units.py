@@ -1,0 +1,73 @@
+"""Quantities as people type them: 2e7, "20 MHz", "1.5 kft", "4,7 µH"."""
+
+import math
+import numbers
+import re
+import unicodedata
+from typing import Any
+
+_PREFIXES = {
+    **{"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3},
+    **{"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9},
+}
+# Spellings of each unit, in lower case, with their size.
+_SPELLINGS = {
+    "Hz": dict.fromkeys(("hz", "s/s", "sa/s", "sps"), 1.0),
+    "m": {
+        **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
+        **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+        "cm": 0.01,
+    },
+    "ohm": dict.fromkeys(("ohm", "ohms", "ω"), 1.0),
+}
+_QUANTITY = re.compile(r"([+-]?(?:\d[\d_]*[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)")
+
+
+def _scale(suffix: str, unit: str) -> float | None:
+    if suffix == "":
+        return 1.0
+    spellings = _SPELLINGS.get(unit, {unit.lower(): 1.0})
+    for prefix, factor in sorted(_PREFIXES.items()):
+        rest = suffix[len(prefix) :].strip().lower()
+        if suffix.startswith(prefix) and rest in spellings:
+            # Nobody here means millihertz.
+            return spellings[rest] * (1e6 if (prefix, unit) == ("m", "Hz") else factor)
+    if unit == "Hz" and suffix.lower() in ("ghz", "gs/s"):
+        return 1e9
+    # A bare prefix, as in 20M, is clear except for lengths and for a lone "m".
+    return _PREFIXES.get(suffix) if unit != "m" and suffix != "m" else None
+
+
+def parse_quantity(value: Any, unit: str, name: str) -> float:
+    """A number in SI units. `unit` is Hz, m, ohm, or any symbol such as s, H, F or V."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        value = repr(float(value))
+    text = unicodedata.normalize("NFKC", str(value)).replace("−", "-").strip()
+    match = _QUANTITY.fullmatch(text)
+    if match is None:
+        raise ValueError(f"{name} must be a number in {unit}, not {value!r}")
+    digits, suffix = match.groups()
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits):
+        raise ValueError(
+            f"{name} {value!r} is ambiguous: write {digits.replace(',', '')} "
+            f"or {digits.replace(',', '.')}"
+        )
+    scale = _scale(suffix, unit)
+    if scale is None:
+        raise ValueError(f"{name} {value!r} has the wrong unit {suffix!r}; it is in {unit}")
+    result = float(digits.replace(",", ".").replace("_", "")) * scale
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be finite, not {value!r}")
+    return result
+
+
+def format_quantity(value: float, unit: str) -> str:
+    """Four digits with an SI prefix, as in "12.5 MHz"."""
+    exponent = min(max(math.floor(math.log10(abs(value)) / 3), -3), 3) if value else 0
+    prefix = ("n", "µ", "m", "", "k", "M", "G")[exponent + 3]
+    return f"{value / 1000.0**exponent:.4g} {prefix}{unit}"
+
+
+def decibels(power_ratio: float) -> float:
+    """10·log10, held above −300 dB so that it always fits in JSON."""
+    return 10 * math.log10(max(power_ratio, 1e-30))
