@@ -1,0 +1,147 @@
+"""A recording opened for reading, whatever its container."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from .sample_formats import SampleFormat, Samples, first_not_finite
+
+CHUNK_SAMPLES = 1 << 16
+MAX_CHANNELS = 1 << 16
+_READ_BYTES = 1 << 22
+
+
+class Span(NamedTuple):
+    """A run of frames (one sample of each channel) after `gap` bytes that are not samples."""
+
+    gap: int
+    frames: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """One channel of a recording, from `open_recording`. It holds no file open.
+
+    Attributes:
+        files: Every file that it is read from; the first names it in messages.
+        sample_rate: In samples per second, or None if unknown.
+        center_frequency: In Hz at the first sample, or None if unknown.
+        metadata: The SigMF metadata, if it has any.
+    """
+
+    files: tuple[Path, ...]
+    open_data: Callable[[], AbstractContextManager[IO[bytes]]]
+    spans: Sequence[Span]
+    sample_format: SampleFormat
+    channel_count: int = 1
+    channel_index: int = 0
+    sample_rate: float | None = None
+    center_frequency: float | None = None
+    sha512: str | None = None
+    metadata: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        if self.channel_count > MAX_CHANNELS:
+            raise ValueError(
+                f"{self.path} has {self.channel_count} channels; the limit is {MAX_CHANNELS}"
+            )
+        if not 0 <= self.channel_index < self.channel_count:
+            raise ValueError(
+                f"{self.path} has no channel {self.channel_index}: "
+                f"the index runs from 0 to {self.channel_count - 1}"
+            )
+        if self.length == 0:
+            raise ValueError(f"{self.path} holds no samples")
+
+    @property
+    def path(self) -> Path:
+        """The file that names the recording."""
+        return self.files[0]
+
+    @property
+    def is_real(self) -> bool:
+        """Whether samples are float32 rather than complex64."""
+        return self.sample_format.is_real
+
+    @property
+    def length(self) -> int:
+        """Samples in one channel."""
+        return sum(span.frames for span in self.spans)
+
+    def chunks(self, size: int = CHUNK_SAMPLES) -> Iterator[Samples]:
+        """Yield new arrays of `size` samples from the start; only the last may be shorter.
+
+        NaN or infinite samples raise ValueError, and so does a wrong checksum, at the end.
+        """
+        if size < 1:
+            raise ValueError(f"the chunk size is {size}; it must be at least 1")
+        pending: list[Samples] = []
+        position = 0
+        for piece in self._pieces(size):
+            bad = first_not_finite(piece)
+            if bad is not None:
+                raise ValueError(
+                    f"{self.path}: sample {position + bad} is {piece[bad]}; the file is corrupt, "
+                    f"or its format is not {self.sample_format.name}"
+                )
+            pending.append(piece)
+            position += len(piece)
+            if position % size == 0:
+                yield pending[0] if len(pending) == 1 else np.concatenate(pending)
+                pending = []
+        if pending:
+            yield np.concatenate(pending)
+
+    def _pieces(self, size: int) -> Iterator[Samples]:
+        """Decode bounded reads, none of which crosses a multiple of `size` samples."""
+        frame_size = self.sample_format.size * self.channel_count
+        digest = hashlib.sha512()
+        position = 0
+        with self.open_data() as data:
+
+            def read(count: int) -> bytes:
+                stored = data.read(count)
+                if len(stored) < count:
+                    raise ValueError(f"{self.path} is truncated after sample {position}")
+                if self.sha512:
+                    digest.update(stored)
+                return stored
+
+            for gap, frames in self.spans:
+                for skipped in range(0, gap, _READ_BYTES):
+                    read(min(_READ_BYTES, gap - skipped))
+                end = position + frames
+                while position < end:
+                    count = min(end - position, size - position % size, _READ_BYTES // frame_size)
+                    rows = np.frombuffer(read(count * frame_size), np.uint8)
+                    channel = rows.reshape(count, self.channel_count, -1)[:, self.channel_index]
+                    yield self.sample_format.decode(channel.flatten())
+                    position += count
+        if self.sha512 and digest.hexdigest() != self.sha512.lower():
+            raise ValueError(
+                f"{self.path} is truncated or corrupt: its data does not match its core:sha512"
+            )
+
+
+def count_frames(path: Path, size: int, sample_format: SampleFormat, channel_count: int) -> int:
+    """How many frames fill `size` bytes; a remainder means truncation."""
+    frame_size = sample_format.size * channel_count
+    if size < 0 or size % frame_size:
+        raise ValueError(
+            f"{path} is truncated, or its format is not {sample_format.name}: "
+            f"{max(size, 0)} bytes of data are not a whole number of {frame_size}-byte samples"
+        )
+    return size // frame_size
+
+
+def regular_file_size(path: Path) -> int:
+    """The size in bytes of a file that is not a directory, pipe or device."""
+    size = path.stat().st_size
+    if not path.is_file():
+        raise ValueError(f"{path} is not a regular file")
+    return size

@@ -1,0 +1,101 @@
+"""SigMF metadata, checked against the schema by the `sigmf` library."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any, NoReturn
+
+from .sample_formats import SampleFormat
+
+Metadata = dict[str, Any]
+
+MAX_METADATA_BYTES = 256 << 20
+# These describe the stored bytes, so they do not hold for a recording made from them.
+_DATASET_FIELDS = {
+    "core:collection",
+    "core:data_doi",
+    "core:dataset",
+    "core:header_bytes",
+    "core:meta_doi",
+    "core:metadata_only",
+    "core:num_channels",
+    "core:sha512",
+    "core:trailing_bytes",
+}
+
+
+def read_metadata(path: Path, file: IO[bytes], size: int) -> Metadata:
+    """Parse and validate `size` bytes of metadata; `path` names them in errors."""
+    if size > MAX_METADATA_BYTES:
+        raise ValueError(f"{path} has {size} bytes of metadata; the limit is {MAX_METADATA_BYTES}")
+    try:
+        # From bytes, json detects byte-order marks and UTF-16.
+        metadata = json.loads(file.read(size), parse_constant=_refuse_constant)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path}: the metadata is not valid JSON in Unicode: {error}") from None
+    if not isinstance(metadata, dict):
+        raise ValueError(f"{path}: the metadata is not a JSON object")
+    # Recorders leave out empty lists and append out of order; neither is ambiguous.
+    for section in ("captures", "annotations"):
+        segments = metadata.setdefault(section, [])
+        if isinstance(segments, list) and all(_has_start(segment) for segment in segments):
+            segments.sort(key=lambda segment: segment["core:sample_start"])
+    _validate(path, metadata)
+    return metadata
+
+
+def new_metadata(
+    path: Path,
+    sample_format: SampleFormat,
+    sample_rate: float | None,
+    center_frequency: float | None,
+    inherited: Mapping[str, Any] | None,
+) -> Metadata:
+    """Valid metadata for one channel, keeping what still holds of `inherited`.
+
+    `center_frequency` goes to the captures that have none of their own.
+    """
+    import sigmf
+
+    inherited = inherited or {"global": {}, "captures": [], "annotations": []}
+    fields = _without_dataset_fields(inherited["global"]) | {
+        "core:datatype": sample_format.name,
+        "core:recorder": "gr-tlblock",
+        "core:version": sigmf.__specification__,
+    }
+    if sample_rate is not None:
+        fields["core:sample_rate"] = sample_rate
+    captures = [_without_dataset_fields(capture) for capture in inherited["captures"]]
+    captures = captures or [{"core:sample_start": fields.get("core:offset", 0)}]
+    if center_frequency is not None:
+        for capture in captures:
+            capture.setdefault("core:frequency", float(center_frequency))
+    metadata = {"global": fields, "captures": captures, "annotations": inherited["annotations"]}
+    _validate(path, metadata)
+    return metadata
+
+
+def _without_dataset_fields(fields: Mapping[str, Any]) -> Metadata:
+    return {key: value for key, value in fields.items() if key not in _DATASET_FIELDS}
+
+
+def _has_start(segment: object) -> bool:
+    return isinstance(segment, dict) and isinstance(segment.get("core:sample_start"), int)
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not a number")
+
+
+def _validate(path: Path, metadata: Metadata) -> None:
+    from jsonschema import ValidationError
+    from sigmf.validate import validate
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # about undeclared extensions
+            validate(metadata)
+    except ValidationError as error:
+        where = "/".join(map(str, error.absolute_path)) or "the top level"
+        raise ValueError(f"{path}: invalid SigMF at {where}: {error.message[:200]}") from None
