@@ -9,6 +9,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from ..support import checks
 from .sample_formats import SampleFormat, Samples, first_not_finite
 
 CHUNK_SAMPLES = 1 << 16
@@ -78,8 +79,7 @@ class Recording:
 
         NaN or infinite samples raise ValueError, and so does a wrong checksum, at the end.
         """
-        if size < 1:
-            raise ValueError(f"the chunk size is {size}; it must be at least 1")
+        size = checks.integer("size", size, 1)
         pending: list[Samples] = []
         position = 0
         for piece in self._pieces(size):

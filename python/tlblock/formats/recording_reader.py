@@ -2,9 +2,10 @@
 
 import dataclasses
 import math
-import os
 from pathlib import Path
 
+from ..support import checks
+from ..support.files import PathLike
 from .recording import Recording, Span, count_frames, regular_file_size
 from .sample_formats import SampleFormat
 from .sigmf_archive import archive_suffix
@@ -15,7 +16,7 @@ STEREO_AS_IQ = "iq"
 
 
 def open_recording(
-    path: str | os.PathLike[str],
+    path: PathLike,
     *,
     sample_rate: float | None = None,
     sample_format: str | None = None,
@@ -46,9 +47,9 @@ def open_recording(
         raise ValueError(f"{path} holds {recording.sample_format.name}, not {sample_format}")
     if sample_rate is None:
         return recording
-    check_sample_rate(sample_rate)
+    sample_rate = checks.positive("sample_rate", sample_rate)
     if recording.sample_rate is None:
-        return dataclasses.replace(recording, sample_rate=float(sample_rate))
+        return dataclasses.replace(recording, sample_rate=sample_rate)
     if not same_rate(recording.sample_rate, sample_rate):
         raise ValueError(
             f"{path} was recorded at {recording.sample_rate:.12g} S/s, not {sample_rate:.12g} S/s"
@@ -59,12 +60,6 @@ def open_recording(
 def same_rate(first: float, second: float) -> bool:
     """Whether two sample rates differ by no more than their rounding in text."""
     return math.isclose(first, second, rel_tol=1e-9)
-
-
-def check_sample_rate(sample_rate: float) -> None:
-    """Refuse a rate that no recording can have."""
-    if not 0 < sample_rate < math.inf:
-        raise ValueError(f"the sample rate is {sample_rate}; it must be positive and finite")
 
 
 def _open_sigmf_or_raw(path: Path, stated: SampleFormat | None, channel_index: int) -> Recording:

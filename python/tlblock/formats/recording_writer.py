@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import hashlib
 import json
-import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -14,8 +13,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.files import atomic_write
-from .recording_reader import check_sample_rate
+from ..support import checks
+from ..support.files import PathLike, atomic_write
 from .sample_formats import SampleFormat, first_not_finite
 from .sigmf_archive import archive_suffix, write_archive
 from .sigmf_files import DATA_SUFFIX, META_SUFFIX, pair_paths
@@ -46,7 +45,7 @@ class RecordingWriter:
 
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        path: PathLike,
         *,
         sample_rate: float | None,
         is_real: bool = False,
@@ -58,8 +57,7 @@ class RecordingWriter:
         if path.exists() and not path.is_file():
             raise ValueError(f"the output {path} is a directory or a device, not a file")
         if sample_rate is not None:
-            check_sample_rate(sample_rate)
-            sample_rate = float(sample_rate)
+            sample_rate = checks.positive("sample_rate", sample_rate)
         self.sample_format = _choose_format(path, sample_format, is_real)
         self.files: tuple[Path, ...] = (path,)
         self.length = 0

@@ -1,0 +1,91 @@
+"""`tlblock emulate`: a recording through a channel."""
+
+import argparse
+import time
+
+from ..formats.channels import load_channel
+from ..formats.recording_writer import RecordingWriter
+from ..model.stream import EMULATOR_ACCURACY_DB
+from ..support.files import refuse_overwriting
+from ..support.progress import Progress
+from ..support.units import format_quantity, parse_quantity
+from .recording_options import add_input, add_sample_rate_option, channel_notes, open_input
+from .report import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--channel", required=True, help="the channel to pass through")
+    add_input(parser, "input", "the recording to send")
+    parser.add_argument(
+        "output", metavar="OUTPUT", help="SigMF, unless it ends in .wav, .cf32, .cs16, .f32 ..."
+    )
+    parser.add_argument(
+        "--output-format", metavar="FORMAT", help="cf32, cs16, cs8, f32 ... (default: 32-bit float)"
+    )
+    add_sample_rate_option(parser)
+    parser.add_argument(
+        "--phase",
+        metavar="CYCLES",
+        default=0.0,
+        help="mains phase at the first sample (default: 0)",
+    )
+    parser.add_argument(
+        "--accuracy",
+        metavar="DB",
+        default=EMULATOR_ACCURACY_DB,
+        help="error allowed against the exact channel (default: %(default)g)",
+    )
+
+
+def run(args: argparse.Namespace) -> Report:
+    source = open_input(args, "input")
+    channel = load_channel(
+        args.channel, sample_rate=source.sample_rate, center_frequency=source.center_frequency
+    )
+    is_real = source.is_real and channel.is_real
+    stream = channel.stream(
+        real=is_real,
+        phase=parse_quantity(args.phase, "cycles", "--phase"),
+        accuracy_db=parse_quantity(args.accuracy, "dB", "--accuracy"),
+    )
+    sink = RecordingWriter(
+        args.output,
+        sample_rate=source.sample_rate or channel.sample_rate,
+        is_real=is_real,
+        center_frequency=None if source.center_frequency else channel.center_frequency or None,
+        sample_format=args.output_format,
+        inherit=source.metadata,
+    )
+    for file in sink.files:
+        refuse_overwriting(file, *source.files, args.channel)
+
+    started = time.perf_counter()
+    with sink, Progress("emulate", source.length) as progress:
+        for chunk in source.chunks():
+            sink.write(stream.process(chunk))
+            progress.advance(len(chunk))
+    speed = sink.length / (time.perf_counter() - started)
+
+    lines = [
+        f"Wrote {sink.files[0]}: {sink.length} samples of {sink.sample_format.name} at "
+        f"{format_quantity(channel.sample_rate, 'S/s')}, "
+        f"{speed / channel.sample_rate:.3g}× real time.",
+        *channel_notes(source),
+    ]
+    if sink.clipped:
+        lines.append(f"{sink.clipped} samples were clipped at full scale; float formats do not clip.")
+    recorded_at, modelled_at = source.center_frequency, channel.center_frequency
+    if recorded_at and modelled_at and recorded_at != modelled_at:
+        lines.append(
+            f"The recording is centred on {recorded_at:.12g} Hz, "
+            f"but the channel describes the band around {modelled_at:.12g} Hz."
+        )
+    fields = {
+        "files": sink.files,
+        "samples": sink.length,
+        "sample_rate": channel.sample_rate,
+        "sample_format": sink.sample_format.name,
+        "clipped": sink.clipped,
+        "samples_per_second": speed,
+    }
+    return Report("\n".join(lines), fields)
