@@ -51,10 +51,13 @@ def open_archive(path: Path) -> Iterator[dict[str, Member]]:
                 }
         else:
             with tarfile.open(path) as tar:
+                files = [entry for entry in tar if entry.isfile()]
+                # A compressed stream verifies its checksum only on reaching its end.
+                while tar.fileobj and tar.fileobj.read(tarfile.RECORDSIZE):
+                    pass
                 yield {
                     entry.name: Member(entry.size, partial(tar.extractfile, entry))
-                    for entry in tar
-                    if entry.isfile()
+                    for entry in files
                 }
     except _DAMAGE as error:
         cause = str(error).partition("\n")[0].rstrip(":")
