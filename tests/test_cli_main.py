@@ -39,7 +39,8 @@ def test_only_the_report_reaches_stdout(run_as_command):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_signals_stop_cleanly(run_as_command, number):
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # ignored in background jobs
+    # A background job starts with SIGINT ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         outcome = run_as_command(lambda args: signal.raise_signal(number))
     finally:

@@ -128,8 +128,9 @@ def test_bad_input_changes_nothing(tlblock, line, cause):
 def test_running_out_of_room_keeps_the_old_output(tlblock):
     tlblock("emulate --channel real.npz in.f32 out")
     before = {path: path.read_bytes() for path in Path().iterdir()}
+    line = "emulate --channel real.npz in.cf32 out"
     done = subprocess.run(
-        [sys.executable, *"-m gnuradio.tlblock emulate --channel real.npz in.cf32 out".split()],
+        [sys.executable, "-m", "gnuradio.tlblock", *line.split()],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)),
         capture_output=True,
         text=True,

@@ -161,7 +161,11 @@ def test_an_existing_output_survives_a_failure(tmp_path, name):
 
 @pytest.mark.parametrize(
     "name, sample_format, cause",
-    [("x.f32", None, "complex"), ("x.cs16", "cs8", "says ci16_le"), ("x.wav", "cs8", "cannot hold")],
+    [
+        ("x.f32", None, "complex"),
+        ("x.cs16", "cs8", "says ci16_le"),
+        ("x.wav", "cs8", "cannot hold"),
+    ],
 )
 def test_impossible_outputs_are_refused(tmp_path, name, sample_format, cause):
     with pytest.raises(ValueError, match=cause):

@@ -73,7 +73,9 @@ def run(args: argparse.Namespace) -> Report:
         *channel_notes(source),
     ]
     if sink.clipped:
-        lines.append(f"{sink.clipped} samples were clipped at full scale; float formats do not clip.")
+        lines.append(
+            f"{sink.clipped} samples were clipped at full scale; float formats do not clip."
+        )
     recorded_at, modelled_at = source.center_frequency, channel.center_frequency
     if recorded_at and modelled_at and recorded_at != modelled_at:
         lines.append(

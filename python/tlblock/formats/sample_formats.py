@@ -74,9 +74,7 @@ class SampleFormat:
             values = stored.view(self._component)
         if self.kind == "u":
             # Recentred as integers, since float32 would round 32-bit values near mid-scale.
-            values = values.astype(np.int64 if self.bits == 32 else np.int32) - int(
-                self._full_scale
-            )
+            values = values.astype(np.int64) - int(self._full_scale)
         with np.errstate(over="ignore"):
             values = values.astype(np.float32, copy=False)
         if self.kind != "f":

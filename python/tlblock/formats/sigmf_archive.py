@@ -45,6 +45,8 @@ def open_archive(path: Path) -> Iterator[dict[str, Member]]:
             with zipfile.ZipFile(path) as zipped:
                 if any(entry.flag_bits & 1 for entry in zipped.infolist()):
                     raise ValueError(f"{path} is encrypted: unpack it first")
+                if any(entry.header_offset < 0 for entry in zipped.infolist()):
+                    raise zipfile.BadZipFile("a file starts before the archive does")
                 yield {
                     entry.filename: Member(entry.file_size, partial(zipped.open, entry))
                     for entry in zipped.infolist()
