@@ -1,0 +1,92 @@
+"""Choice of memory and order from the data, by the final prediction error."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from .identifiability import is_resolved, largest_order
+from .noise import Whitener
+from .solvers import Solution, dense_matrix, explained_by_memory, solve_nested
+from .statistics import Statistics
+
+_PATIENCE = 2  # orders tried beyond the best: rectifier loads leave every odd harmonic empty
+_RESIDUAL_FLOOR = 1e-10  # of the received energy; below it lies the rounding of the statistics
+_MEMORY_SEARCH_UNKNOWNS = 1200
+
+
+def choose_order(statistics: Statistics) -> Solution:
+    """The least-squares solution of the best order; higher ones are tried only while they pay."""
+    statistics = statistics.cropped(statistics.memory, largest_order(statistics))
+    taps = statistics.memory + 1
+    solutions = solve_nested(statistics.gram, statistics.cross)
+    best = next(solutions)
+    best_score = _score(statistics, best.explained, taps, 2 * taps)
+    with suppress(np.linalg.LinAlgError):
+        for solution in solutions:
+            if not is_resolved(solution.inverse_diagonal, statistics):
+                break
+            score = _score(statistics, solution.explained, solution.coefficients.size, 2 * taps)
+            if score < best_score:
+                best, best_score = solution, score
+            if (
+                solution.order >= best.order + _PATIENCE
+                and _outlook(statistics, solution) >= best_score
+            ):
+                break
+    return best
+
+
+def choose_memory(statistics: Statistics, solution: Solution, whitener: Whitener) -> int:
+    """The best memory, given the least-squares solution for the longest."""
+    order, taps = solution.order, statistics.memory + 1 - whitener.memory
+    searched = min(order, max(0, (_MEMORY_SEARCH_UNKNOWNS // taps - 1) // 2))
+    low = statistics.cropped(statistics.memory, searched)
+    maps = whitener.maps(taps - 1, searched)
+    cross = low.cross
+    if searched < order:
+        # Left in, the higher harmonics would act as noise on the lower ones.
+        kept = solution.coefficients[order - searched : order + searched + 1]
+        cross = np.tensordot(dense_matrix(low.gram), kept)
+    explained = explained_by_memory(dense_matrix(low.gram, maps), whitener.project(cross, maps))
+    if searched < order:
+        # They are judged one coefficient at a time, which needs no large matrix.
+        gains = np.abs(solution.coefficients) ** 2 / solution.inverse_diagonal
+        gains[order - searched : order + searched + 1] = 0
+        explained = explained + np.cumsum(gains.sum(axis=0))[whitener.memory :]
+        explained += solution.explained - explained[-1]
+    harmonics = 2 * order + 1
+    unknowns = harmonics * np.arange(1, taps + 1)
+    return int(np.argmin(_score(statistics, explained, unknowns, harmonics)))
+
+
+def _score(
+    statistics: Statistics, explained: float | np.ndarray, unknowns: int | np.ndarray, step: int
+) -> np.ndarray:
+    """Lower is better. `step` is the number of unknowns between neighbouring candidates."""
+    count = statistics.effective_count
+    floor = max(_RESIDUAL_FLOOR * statistics.energy, float(np.finfo(float).tiny))
+    residual = np.maximum(statistics.energy - explained, floor)
+    # Akaike's price of 1 is met by chance too often when a step adds only a few unknowns.
+    price = max(1.0, 6 / np.sqrt(step))
+    return np.asarray(count * np.log(residual / np.maximum(count - unknowns, 1)) + price * unknowns)
+
+
+def _outlook(statistics: Statistics, solution: Solution) -> float:
+    """The best score that higher orders promise, were their harmonics orthogonal to the rest."""
+    top, (size, taps) = statistics.order, solution.coefficients.shape
+    order = size // 2
+    if order == top:
+        return np.inf
+    above = statistics.cross[top + order + 1 :].copy()
+    below = statistics.cross[top - order - 1 :: -1].copy()
+    for distance in range(1, size + 1):
+        blocks = statistics.gram[distance : distance + len(above)]
+        above -= (solution.coefficients[-distance].conj() @ blocks).conj()
+        below -= blocks @ solution.coefficients[distance - 1]
+    left = np.concatenate([above, below]).T
+    gains = (left.conj() * np.linalg.solve(statistics.gram[0], left)).real.sum(axis=0)
+    explained = solution.explained + np.cumsum(gains.reshape(2, -1).sum(axis=0))
+    unknowns = (size + 2 * np.arange(1, len(above) + 1)) * taps
+    return float(_score(statistics, explained, unknowns, 2 * taps).min())
