@@ -285,3 +285,14 @@ def test_bad_arguments(rng, options, message):
     arguments = {"sent": x, "received": x, "memory": 2, "order": 0, **options}
     with pytest.raises(ValueError, match=message):
         estimate_harmonics(sample_rate=RATE, mains_hz=MAINS, **arguments)
+
+
+@pytest.mark.parametrize("forgetting", [1.0, 0.9])
+def test_long_recording_with_silences(rng, forgetting):
+    k = np.arange(1_200_000)
+    x = gaussian(rng, len(k)) * bursts(len(k), 200, 10007)
+    gain = 1 + 0.5 * np.cos(2 * np.pi * k * MAINS / 2e6)
+    y = gain * lfilter([1, 0.5], 1, x) + 0.01 * gaussian(rng, len(k))
+    estimate = estimate_harmonics(x, y, 2e6, MAINS, 1, 1, forgetting=forgetting)
+    np.testing.assert_allclose(flat(estimate), np.kron([0.25, 1, 0.25], [1, 0.5]), atol=5e-4)
+    assert estimate.noise_variance == pytest.approx(1e-4, rel=0.01)
