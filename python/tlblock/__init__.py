@@ -1,9 +1,9 @@
 """Communication over wires whose response changes with the mains cycle."""
 
 from ._native import version as __version__
+from .estimation import Estimate, UnidentifiableError, ZadehEstimator, estimate_harmonics
 from .formats.recording_reader import open_recording
 from .formats.recording_writer import RecordingWriter
-from .estimation import Estimate, UnidentifiableError, ZadehEstimator, estimate_harmonics
 from .model.bases import FourierBasis
 from .model.channel import Channel
 
