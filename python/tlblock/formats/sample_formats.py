@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Samples = NDArray[Any]  # float32 or complex64
+Samples: TypeAlias = NDArray[Any]  # float32 or complex64
 
 _NAME = re.compile(r"([cr]?)(f32|f64|[isu](?:8|16|32))(_le|_be)?")
 _GNU_RADIO_NAMES = {"cfile": "cf32", "fc32": "cf32", "sc16": "cs16", "sc8": "cs8"}
