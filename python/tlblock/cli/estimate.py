@@ -12,6 +12,9 @@ from ..support.units import decibels, format_quantity, parse_quantity
 from .recording_options import add_input, add_sample_rate_option, channel_notes, open_input
 from .report import Report
 
+_MAX_AUTO_MEMORY = 64
+_MAX_AUTO_ORDER = 35
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input(parser, "sent", "what went into the channel")
@@ -39,7 +42,14 @@ def run(args: argparse.Namespace) -> Report:
     refuse_overwriting(args.output, *sent.files, *received.files)
     sample_rate = _common_rate(sent, received)
     mains_hz = parse_quantity(args.mains, "Hz", "--mains")
-    estimator = ZadehEstimator(sample_rate, mains_hz, args.memory, args.order)
+    estimator = ZadehEstimator(
+        sample_rate,
+        mains_hz,
+        args.memory,
+        args.order,
+        max_memory=_MAX_AUTO_MEMORY,
+        max_order=_MAX_AUTO_ORDER,
+    )
 
     with Progress("estimate", max(sent.length, received.length)) as progress:
         # Both are read to the end, where their checksums are verified.
@@ -54,17 +64,20 @@ def run(args: argparse.Namespace) -> Report:
     channel.save(args.output)
 
     samples = min(sent.length, received.length)
-    order = len(channel.coefficients) // 2
     gain_db = decibels(channel.power)
     error_db = decibels(result.predicted_mse) - gain_db
     lines = [
-        f"Wrote {args.output}: memory {channel.memory}, order {order}, from {samples} samples at "
-        f"{format_quantity(sample_rate, 'S/s')} ({samples * mains_hz / sample_rate:.1f} "
-        f"cycles of {mains_hz:g} Hz).",
+        f"Wrote {args.output}: memory {channel.memory}, order {result.order}, "
+        f"from {samples} samples at {format_quantity(sample_rate, 'S/s')} "
+        f"({samples * mains_hz / sample_rate:.1f} cycles of {mains_hz:g} Hz).",
         f"Gain {gain_db:.1f} dB, predicted error {error_db:.1f} dB relative to it, "
         f"noise variance {result.noise_variance:.3g}.",
         *channel_notes(sent, received),
     ]
+    if args.memory is None and result.memory == _MAX_AUTO_MEMORY:
+        lines.append("The memory is the most that auto tries: a larger --memory may fit better.")
+    if args.order is None and result.order == _MAX_AUTO_ORDER:
+        lines.append("The order is the most that auto tries: check --mains, or raise --order.")
     if sent.length != received.length:
         lines.append(
             f"The lengths differ ({sent.length} sent, {received.length} received): "
@@ -76,7 +89,7 @@ def run(args: argparse.Namespace) -> Report:
         "sample_rate": sample_rate,
         "mains_hz": mains_hz,
         "memory": channel.memory,
-        "order": order,
+        "order": result.order,
         "gain_db": gain_db,
         "predicted_mse": result.predicted_mse,
         "noise_variance": result.noise_variance,
