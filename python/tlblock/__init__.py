@@ -1,20 +1,51 @@
 """Communication over wires whose response changes with the mains cycle."""
 
 from ._native import version as __version__
+from .blocks.emulator import lptv_channel_cc, lptv_channel_ff
+from .blocks.estimator import zadeh_estimator_cc, zadeh_estimator_ff
+from .blocks.messages import channel_from_pmt, channel_to_pmt
+from .blocks.trailing_zeros import tz_equalizer_cc, tz_equalizer_ff, tz_precoder_cc, tz_precoder_ff
+from .blocks.training import (
+    training_inserter_cc,
+    training_inserter_ff,
+    training_remover_cc,
+    training_remover_ff,
+)
 from .estimation import Estimate, UnidentifiableError, ZadehEstimator, estimate_harmonics
+from .formats.channels import load_channel
 from .formats.recording_reader import open_recording
 from .formats.recording_writer import RecordingWriter
+from .link.training import Training
 from .model.bases import FourierBasis
 from .model.channel import Channel
+from .model.lifted import LiftedChannel, solve_tall
 
 __all__ = [
     "Channel",
     "Estimate",
     "FourierBasis",
+    "LiftedChannel",
     "RecordingWriter",
+    "Training",
     "UnidentifiableError",
     "ZadehEstimator",
     "__version__",
+    "channel_from_pmt",
+    "channel_to_pmt",
     "estimate_harmonics",
+    "load_channel",
+    "lptv_channel_cc",
+    "lptv_channel_ff",
     "open_recording",
+    "solve_tall",
+    "training_inserter_cc",
+    "training_inserter_ff",
+    "training_remover_cc",
+    "training_remover_ff",
+    "tz_equalizer_cc",
+    "tz_equalizer_ff",
+    "tz_precoder_cc",
+    "tz_precoder_ff",
+    "zadeh_estimator_cc",
+    "zadeh_estimator_ff",
 ]

@@ -2,12 +2,20 @@
 
 namespace py = pybind11;
 
+void bind_batch_block(py::module& module);
+void bind_blocks(py::module& module);
+void bind_kernels(py::module& module);
 void bind_lag_moments(py::module& module);
+void bind_qam(py::module& module);
 
 PYBIND11_MODULE(_native, module)
 {
     // Registers the base classes of the blocks.
     py::module_::import("gnuradio.gr");
     module.attr("version") = TLBLOCK_VERSION;
+    bind_kernels(module);
     bind_lag_moments(module);
+    bind_qam(module);
+    bind_blocks(module);
+    bind_batch_block(module);
 }

@@ -18,6 +18,7 @@ from typing import NoReturn
 from .report import Report
 
 COMMANDS = {
+    "loopback": "send a file through an emulated line and back, and measure the link",
     "emulate": "pass a recording through a channel",
     "estimate": "estimate a channel from recordings of what was sent and received",
 }

@@ -7,8 +7,16 @@ import unicodedata
 from typing import Any
 
 _PREFIXES = {
-    **{"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3},
-    **{"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9},
+    "p": 1e-12,
+    "n": 1e-9,
+    "u": 1e-6,
+    "μ": 1e-6,
+    "m": 1e-3,
+    "": 1.0,
+    "k": 1e3,
+    "K": 1e3,
+    "M": 1e6,
+    "G": 1e9,
 }
 # Spellings of each unit, in lower case, with their size.
 _SPELLINGS = {

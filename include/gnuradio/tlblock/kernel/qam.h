@@ -1,0 +1,23 @@
+#pragma once
+
+#include <gnuradio/tlblock/kernel/types.h>
+#include <cstdint>
+
+/*!
+ * Gray-coded rectangular QAM of unit mean energy, from BPSK (1 bit) to 1024-QAM (10).
+ *
+ * The first half of a symbol's bits, rounded up, chooses the real part. `loads` gives the bits
+ * of each symbol and repeats after `period` symbols; a load of 0 is a zero. Bits take a byte each.
+ */
+namespace gr::tlblock::kernel::qam {
+
+constexpr int max_load = 10;
+
+void map(const uint8_t* bits, const uint8_t* loads, size_t period, cfloat* symbols, size_t count);
+
+//! Writes log(P(1) / P(0)) for each bit, from the nearest decision boundary alone. Each of
+//! `variances` is the complex noise variance of `run` consecutive symbols.
+void soft_bits(const cfloat* symbols, const float* variances, size_t run, const uint8_t* loads,
+               size_t period, float* ratios, size_t count);
+
+} // namespace gr::tlblock::kernel::qam

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <gnuradio/tlblock/kernel/channel_model.h>
+
+namespace gr::tlblock::kernel {
+
+/*!
+ * The tall solve by banded LDL^H factorisation of the normal equations, in double precision.
+ * It costs about memory^2 operations a symbol and copes with any variation.
+ */
+template <class T>
+class direct_solver
+{
+public:
+    direct_solver(int symbols, int memory);
+
+    //! Rough nanoseconds per block.
+    double cost() const;
+
+    //! Returns false if the channel vanished; the symbols are then still the best guess.
+    bool solve(const channel_model& model, double noise_variance, double phase, double step,
+               const T* received, T* symbols);
+
+private:
+    using W = wide<T>;
+
+    void fill_matrix(const channel_model& model, double phase, double step);
+    //! Returns the smallest pivot, less the ridge.
+    double factor(double ridge);
+    //! Adds (H^H H + ridge)^-1 (H^H residual - noise_variance solution) to the solution.
+    void improve(double noise_variance);
+
+    //! Row k of H, from column k - memory to column k, followed by zeros.
+    W* matrix_row(int k) { return &d_matrix[size_t(k) * d_stride]; }
+    //! Column n of the unit lower factor, conjugated, from the diagonal down, followed by zeros.
+    W* factor_column(int n) { return &d_factor[size_t(n) * d_stride]; }
+
+    int d_symbols, d_memory, d_stride;
+    double d_weakest_column = 0, d_strongest_column = 0;
+    buffer<W> d_matrix, d_factor, d_weights, d_residual, d_solution, d_update, d_polynomial;
+    buffer<double> d_pivots;
+    buffer<cdouble> d_fit;
+};
+
+} // namespace gr::tlblock::kernel

@@ -1,0 +1,185 @@
+#include "arrays.h"
+#include <gnuradio/io_signature.h>
+#include <gnuradio/tlblock/end_of_stream.h>
+#include <cstring>
+
+using namespace pybind11::literals;
+
+namespace {
+
+gr::io_signature::sptr signature(const std::vector<py::dtype>& types)
+{
+    std::vector<int> sizes;
+    for (const auto& type : types)
+        sizes.push_back(type.itemsize());
+    if (sizes.empty())
+        return gr::io_signature::make(0, 0, 0);
+    return gr::io_signature::makev(sizes.size(), sizes.size(), sizes);
+}
+
+/*!
+ * Hands a stream to Python in batches of the size that Python asks for; see blocks/stage.py.
+ *
+ * Unlike GNU Radio's Python blocks it takes the GIL once a batch, keeps its Python side alive,
+ * and tells it when the stream ends. Its results cannot depend on the scheduler's chunks.
+ */
+class batch_block : public gr::block
+{
+public:
+    batch_block(const std::string& name, const std::vector<py::dtype>& inputs,
+                const std::vector<py::dtype>& outputs, const std::vector<std::string>& ports,
+                py::function step, int first_batch)
+        : gr::block(name, signature(inputs), signature(outputs)),
+          d_python(new python_side{inputs, outputs, std::move(step), {}, {}})
+    {
+        set_tag_propagation_policy(TPP_DONT);
+        for (const auto& port : ports)
+            message_port_register_out(pmt::intern(port));
+        start_batch(first_batch);
+    }
+
+    ~batch_block() override
+    {
+        // After the interpreter has gone, its objects can only be left alone.
+        if (Py_IsInitialized()) {
+            py::gil_scoped_acquire gil;
+            delete d_python;
+        }
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        const bool can_go_on = d_sent < d_ready || d_filled == d_wanted || d_finished;
+        for (size_t port = 0; port < required.size(); port++) {
+            const bool must_flush = gr::tlblock::upstream_is_done(*this, port);
+            required[port] = d_held + !(can_go_on || must_flush);
+        }
+    }
+
+    int general_work(int room, gr_vector_int& offered, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        const bool ended = !d_finished && gather(offered, inputs);
+        if (!d_finished && d_sent == d_ready && (d_filled == d_wanted || ended))
+            call_python(ended);
+        if (d_sent == d_ready)
+            return d_finished ? int(WORK_DONE) : 0;
+        const int count = std::min(room, d_ready - d_sent);
+        for (size_t port = 0; port < outputs.size(); port++) {
+            const size_t size = output_signature()->sizeof_stream_item(port);
+            std::memcpy(outputs[port], d_results[port] + d_sent * size, count * size);
+        }
+        d_sent += count;
+        return count;
+    }
+
+private:
+    struct python_side {
+        std::vector<py::dtype> input_types, output_types;
+        py::function step;
+        std::vector<py::array> inputs, outputs;
+    };
+
+    void start_batch(int size)
+    {
+        d_wanted = d_python->input_types.empty() ? 0 : std::max(size, 1);
+        d_filled = 0;
+        d_tags.clear();
+        d_python->inputs.clear();
+        d_batches.clear();
+        for (const auto& type : d_python->input_types) {
+            d_python->inputs.emplace_back(type, std::vector<py::ssize_t>{d_wanted});
+            d_batches.push_back(static_cast<char*>(d_python->inputs.back().mutable_data()));
+        }
+    }
+
+    //! Copies what fits in the batch. Returns whether the stream has ended with that.
+    bool gather(const gr_vector_int& offered, const gr_vector_const_void_star& inputs)
+    {
+        if (inputs.empty())
+            return false;
+        const int shortest = *std::min_element(offered.begin(), offered.end());
+        const int count = std::min(shortest - d_held, d_wanted - d_filled);
+        bool ended = false;
+        for (size_t port = 0; port < inputs.size(); port++) {
+            const size_t size = input_signature()->sizeof_stream_item(port);
+            std::memcpy(d_batches[port] + d_filled * size,
+                        static_cast<const char*>(inputs[port]) + d_held * size, count * size);
+            ended |= offered[port] == d_held + count &&
+                     gr::tlblock::are_last_items(*this, offered[port], port);
+        }
+        std::vector<gr::tag_t> tags;
+        get_tags_in_window(tags, 0, d_held, d_held + count);
+        d_tags.insert(d_tags.end(), tags.begin(), tags.end());
+        d_filled += count;
+        // The scheduler ends a sink as soon as its input is empty, without a last call. So the
+        // newest item stays in the buffer, although it has been copied.
+        if (count > 0) {
+            consume_each(d_held + count - 1);
+            d_held = 1;
+        }
+        // The last batch is always a short one, even if empty, whenever the news arrives.
+        return ended && d_filled < d_wanted;
+    }
+
+    void call_python(bool ended)
+    {
+        std::stable_sort(d_tags.begin(), d_tags.end(), gr::tag_t::offset_compare);
+        py::gil_scoped_acquire gil;
+        d_sent = d_ready = 0;
+        try {
+            py::list inputs;
+            for (auto& batch : d_python->inputs)
+                inputs.append(batch[py::slice(0, d_filled, 1)]);
+            const py::tuple result = d_python->step(inputs, d_tags, ended);
+            take_outputs(result[0]);
+            for (const auto& tag : result[1].cast<std::vector<gr::tag_t>>())
+                add_item_tag(0, tag);
+            using messages = std::vector<std::pair<std::string, pmt::pmt_t>>;
+            for (const auto& [port, message] : result[2].cast<messages>())
+                message_port_pub(pmt::intern(port), message);
+            d_finished = ended || result[3].cast<bool>();
+            start_batch(result[4].cast<int>());
+        } catch (const std::exception& error) {
+            d_logger->error("stopped: {}", error.what());
+            d_finished = true;
+        }
+    }
+
+    void take_outputs(const py::list& outputs)
+    {
+        d_python->outputs.clear();
+        d_results.clear();
+        for (size_t port = 0; port < outputs.size(); port++) {
+            const auto values = py::module::import("numpy").attr("ascontiguousarray")(
+                outputs[port], d_python->output_types.at(port));
+            d_python->outputs.push_back(values.cast<py::array>());
+            require_size("each output", d_python->outputs.back(), d_python->outputs[0].size());
+            d_results.push_back(static_cast<const char*>(d_python->outputs.back().data()));
+        }
+        if (!outputs.empty() && outputs.size() == d_python->output_types.size())
+            d_ready = d_python->outputs[0].size();
+    }
+
+    python_side* d_python;
+    std::vector<char*> d_batches;
+    std::vector<const char*> d_results;
+    std::vector<gr::tag_t> d_tags;
+    int d_wanted = 0, d_filled = 0, d_held = 0, d_ready = 0, d_sent = 0;
+    bool d_finished = false;
+};
+
+} // namespace
+
+void bind_batch_block(py::module& module)
+{
+    py::class_<batch_block, gr::block, gr::basic_block, std::shared_ptr<batch_block>>(module,
+                                                                                      "batch_block")
+        .def(py::init([](const std::string& name, const std::vector<py::dtype>& inputs,
+                         const std::vector<py::dtype>& outputs,
+                         const std::vector<std::string>& ports, py::function step, int batch) {
+                 return gnuradio::make_block_sptr<batch_block>(name, inputs, outputs, ports,
+                                                               std::move(step), batch);
+             }),
+             "name"_a, "inputs"_a, "outputs"_a, "ports"_a, "step"_a, "first_batch"_a);
+}

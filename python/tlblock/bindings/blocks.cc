@@ -1,0 +1,45 @@
+#include "arrays.h"
+#include <gnuradio/tlblock/lptv_channel.h>
+#include <gnuradio/tlblock/mains_follower.h>
+#include <gnuradio/tlblock/tz_equalizer.h>
+#include <gnuradio/tlblock/tz_precoder.h>
+
+using namespace pybind11::literals;
+using namespace gr::tlblock;
+
+namespace {
+
+template <class Block, class... Bases>
+using block_class = py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+template <class T>
+void bind_typed(py::module& module, const std::string& suffix)
+{
+    const py::call_guard<py::gil_scoped_release> without_gil;
+
+    block_class<lptv_channel<T>, gr::sync_block>(module, ("lptv_channel" + suffix).c_str())
+        .def(py::init(&lptv_channel<T>::make), "line"_a, "phase"_a, "accuracy_db"_a,
+             "start_sample"_a)
+        .def("_set_channel", &lptv_channel<T>::set_channel, "line"_a, without_gil);
+
+    block_class<tz_precoder<T>>(module, ("tz_precoder" + suffix).c_str())
+        .def(py::init(&tz_precoder<T>::make), "block_length"_a, "guard_length"_a);
+
+    block_class<tz_equalizer<T>>(module, ("tz_equalizer" + suffix).c_str())
+        .def(py::init(&tz_equalizer<T>::make), "line"_a, "block_length"_a, "guard_length"_a,
+             "noise_variance"_a, "phase"_a, "unbiased"_a)
+        .def("_set_channel", &tz_equalizer<T>::set_channel, "line"_a)
+        .def("set_noise_variance", &tz_equalizer<T>::set_noise_variance, "noise_variance"_a)
+        .def("vanished_blocks", &tz_equalizer<T>::vanished_blocks);
+}
+
+} // namespace
+
+void bind_blocks(py::module& module)
+{
+    py::class_<mains_follower>(module, "mains_follower")
+        .def(py::init())
+        .def("follow", &mains_follower::follow, "tag"_a, "sample"_a, "clock"_a);
+    bind_typed<gr_complex>(module, "_cc");
+    bind_typed<float>(module, "_ff");
+}

@@ -1,0 +1,177 @@
+"""The streaming Zadeh estimator block."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import ArrayLike
+
+from ..estimation import Estimate, UnidentifiableError, ZadehEstimator
+from ..link.training import Training
+from ..model.stream import as_samples
+from ..support import checks
+from .messages import MainsTimeline, channel_to_pmt, mains_tag
+from .stage import Batch, Output, Stage, StageBlock, make_tag
+from .training import require_training
+
+_MAX_WINDOW = 1 << 26
+_MAX_HELD_WINDOWS = 16
+# With this much training, the error of the estimate adds about 0.2 dB to the noise.
+_SYMBOLS_PER_COEFFICIENT = 20
+_TYPICAL_ORDER = 8
+
+
+class _Probe:
+    """A signal that is known throughout and repeats."""
+
+    block_length = 1
+
+    def __init__(self, period: ArrayLike, sample_type: type) -> None:
+        values = checks.numeric_array("training", period, 1)
+        checks.integer("the length of training", len(values), 1)
+        self._period = as_samples("training", values, sample_type is np.float32)
+
+    def samples(self, first: int, count: int) -> tuple[np.ndarray, None]:
+        return np.resize(np.roll(self._period, -first % len(self._period)), count), None
+
+
+class _Estimation(Stage):
+    ports = ("estimate",)
+
+    def __init__(
+        self,
+        training: Training | _Probe,
+        estimator: ZadehEstimator,
+        timeline: MainsTimeline,
+        window: int,
+        sample_type: type,
+        mmse: bool,
+    ) -> None:
+        self.inputs = self.outputs = [sample_type]
+        self.batch_size = window
+        self._training, self._estimator, self._timeline = training, estimator, timeline
+        self._mmse = mmse
+        self._held: list[Batch] = []
+        self._held_timing = (0.0, 0.0)
+        self._has_warned = False
+        self.estimate: Estimate | None = None
+        self.refusal: str | None = None
+
+    def process(self, batch: Batch) -> Output:
+        self._learn(batch)
+        self._held.append(batch)
+        first = self._held[0].first
+        if batch.first + len(batch.samples) == first:
+            return Output()
+        output = Output()
+        try:
+            self.estimate, self.refusal = self._estimator.estimate(), None
+            self._announce(self.estimate, first, output)
+        except UnidentifiableError as error:
+            self.refusal = str(error)
+            room = min(_MAX_HELD_WINDOWS, _MAX_WINDOW // self.batch_size) > len(self._held)
+            if self.estimate is None and room and not batch.is_last:
+                return output
+            if self.logs_errors and not self._has_warned:
+                gr.logger("zadeh_estimator").warn(f"no estimate: {error}")
+                self._has_warned = True
+        held, self._held = self._held, []
+        output.streams = [np.concatenate([b.samples for b in held]) if held[1:] else batch.samples]
+        output.tags = [tag for b in held for tag in b.tags] + output.tags
+        return output
+
+    def _learn(self, batch: Batch) -> None:
+        sent, known = self._training.samples(batch.first, len(batch.samples))
+        for piece, phase, mains_hz in self._timeline.pieces(batch):
+            if piece.start == 0 and not self._held:
+                self._held_timing = phase, mains_hz
+            self._estimator.retime(phase, mains_hz)
+            received, mask = batch.samples[piece], None if known is None else known[piece]
+            if not np.isfinite(received.view(np.float32)).all():
+                # Without its sent sample, no row that holds a bad received one is used.
+                finite = np.isfinite(received)
+                received = np.where(finite, received, 0)
+                mask = finite if mask is None else mask & finite
+            self._estimator.update(sent[piece], received, known=mask)
+
+    def _announce(self, estimate: Estimate, first: int, output: Output) -> None:
+        numbers = {"predicted_mse": estimate.predicted_mse, "sample": float(first)}
+        if self._mmse:
+            numbers["noise_variance"] = estimate.noise_variance
+        message = channel_to_pmt(estimate.channel, **numbers)
+        output.tags += [make_tag(first, "channel_estimate", message)]
+        output.tags += [mains_tag(first, *self._held_timing)]
+        output.messages.append(("estimate", message))
+
+
+class _Estimator(StageBlock):
+    """Passes the received samples on, tagged with the channel that their training shows.
+
+    It holds each `window` of samples back, estimates from all training up to its end, and tags
+    its first sample "channel_estimate". The port "estimate" publishes the same.
+
+    Args:
+        training: a `Training`, or one period of a signal that is known throughout.
+        memory, order: L and M; None chooses from the data.
+        window: samples per estimate. By default, whole mains periods that hold enough training.
+        mmse: whether the estimate carries its noise variance, for the equalizer to use.
+        options: `forgetting`, `prior`, `noise_covariance` and the others of `ZadehEstimator`.
+    """
+
+    _sample_type: type
+    _stage: _Estimation
+
+    def __init__(
+        self,
+        training: Training | ArrayLike,
+        sample_rate: float,
+        mains_hz: float,
+        memory: int | None,
+        order: int | None,
+        *,
+        window: int | None = None,
+        phase: float = 0.0,
+        mmse: bool = True,
+        **options: Any,
+    ) -> None:
+        known: Training | _Probe
+        if isinstance(training, Training):
+            known = require_training(training, self._sample_type)
+            share = known.symbols_per_block / (known.block_length * known.interval)
+            if memory is None:
+                options.setdefault("max_memory", known.guard_length)
+            else:
+                checks.integer("memory (at most the guard)", memory, 0, known.guard_length)
+        else:
+            known, share = _Probe(training, self._sample_type), 1.0
+        estimator = ZadehEstimator(sample_rate, mains_hz, memory, order, phase=phase, **options)
+
+        if window is None:
+            taps = 1 + (options.get("max_memory", 64) if memory is None else memory)
+            harmonics = 1 + 2 * (_TYPICAL_ORDER if order is None else order)
+            period = sample_rate / mains_hz
+            periods = math.ceil(_SYMBOLS_PER_COEFFICIENT * taps * harmonics / share / period)
+            window = min(math.ceil(periods * period), _MAX_WINDOW)
+        window = checks.integer("window", window, 1, _MAX_WINDOW)
+        self.window = -(-window // known.block_length) * known.block_length
+        timeline = MainsTimeline(sample_rate, mains_hz, phase)
+        super().__init__(
+            _Estimation(known, estimator, timeline, self.window, self._sample_type, bool(mmse))
+        )
+
+    def estimate(self) -> Estimate:
+        """The latest estimate; raises UnidentifiableError, saying why, while there is none."""
+        if self._stage.estimate is None:
+            raise UnidentifiableError(self._stage.refusal or "no window has been received yet")
+        return self._stage.estimate
+
+
+class zadeh_estimator_cc(_Estimator):
+    __doc__ = _Estimator.__doc__
+    _sample_type = np.complex64
+
+
+class zadeh_estimator_ff(_Estimator):
+    __doc__ = _Estimator.__doc__
+    _sample_type = np.float32

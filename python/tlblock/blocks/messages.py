@@ -1,0 +1,70 @@
+"""Channels and mains phase as tags and messages."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import _native
+from ..model.channel import Channel, require_channel
+from .stage import Batch, make_tag
+
+_SCALARS = ("sample_rate", "mains_hz", "center_frequency", "delay")
+
+
+def channel_to_pmt(channel: Channel, **numbers: float) -> Any:
+    """The message that the "channel" ports take; `numbers` adds keys such as noise_variance."""
+    values = require_channel(channel).coefficients.ravel().tolist()
+    entries = {
+        "coefficients": pmt.init_c64vector(len(values), values),
+        "memory": pmt.from_long(channel.memory),
+        **{name: pmt.from_double(getattr(channel, name)) for name in _SCALARS},
+        **{name: pmt.from_double(value) for name, value in numbers.items()},
+    }
+    message = pmt.make_dict()
+    for key, value in entries.items():
+        message = pmt.dict_add(message, pmt.intern(key), value)
+    return message
+
+
+def channel_from_pmt(message: Any) -> Channel:
+    """The channel in an estimator's message or tag."""
+
+    def entry(key: str) -> Any:
+        if not (pmt.is_dict(message) and pmt.dict_has_key(message, pmt.intern(key))):
+            raise ValueError(f"a channel message must be a dictionary with the key {key!r}")
+        return pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
+
+    rows = np.reshape(
+        pmt.c64vector_elements(entry("coefficients")), (-1, pmt.to_long(entry("memory")) + 1)
+    )
+    return Channel.from_harmonics(rows, **{name: pmt.to_double(entry(name)) for name in _SCALARS})
+
+
+def mains_tag(offset: int, phase: float, mains_hz: float) -> Any:
+    value = pmt.make_tuple(pmt.from_double(phase), pmt.from_double(mains_hz))
+    return make_tag(offset, "mains_phase", value)
+
+
+class MainsTimeline:
+    """A stage's mains clock, kept in step with the tags exactly as the C++ blocks keep theirs."""
+
+    def __init__(self, sample_rate: float, mains_hz: float, phase: float) -> None:
+        self._clock = _native.mains_clock(sample_rate, mains_hz, phase)
+        self._follower = _native.mains_follower()
+
+    def pieces(self, batch: Batch) -> Iterator[tuple[slice, float, float]]:
+        """The stretches of a batch between changes, each with its first phase and frequency."""
+        start, timing = 0, self._timing(batch.first)
+        for tag in batch.tags:
+            if self._follower.follow(tag, tag.offset, self._clock):
+                stop = tag.offset - batch.first
+                if stop > start:
+                    yield slice(start, stop), *timing
+                start, timing = stop, self._timing(tag.offset)
+        if len(batch.samples) > start:
+            yield slice(start, len(batch.samples)), *timing
+
+    def _timing(self, sample: int) -> tuple[float, float]:
+        return self._clock.phase(sample), self._clock.mains_hz()

@@ -1,0 +1,106 @@
+"""`tlblock loopback`: a file through an emulated line and back."""
+
+import argparse
+import contextlib
+import io
+import os
+import shutil
+import tempfile
+from typing import BinaryIO
+
+import numpy as np
+
+from ..flowgraphs.loopback import LoopbackResult, Payload, run_loopback
+from ..formats.channels import load_channel
+from ..link import qam
+from ..link.pseudorandom import random_bytes
+from ..model.channel import Channel
+from ..support import checks
+from ..support.files import atomic_write, refuse_overwriting
+from ..support.units import format_quantity, parse_quantity
+from .report import Report
+
+_BUILT_IN_BYTES = 1 << 16
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", metavar="FILE", help="default: a built-in payload")
+    parser.add_argument("--channel", help="default: a built-in time-varying line")
+    parser.add_argument("--snr", metavar="DB", default=35.0, help="Es/N0 (default: %(default)g)")
+    parser.add_argument(
+        "--modulation", default="qpsk", help=f"{', '.join(qam.BITS_PER_SYMBOL)} (default: qpsk)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    parser.add_argument("--output", metavar="FILE", help="where to write the received bytes")
+
+
+def _built_in_channel() -> Channel:
+    phases = np.arange(64)[:, None] / 64
+    echoes = np.array([0.1, 0.6, 0.2j, -0.15, 0, 0.1j, 0.05, 0, -0.03])
+    swing = np.array([0, 0.15j, -0.1, 0.05j, 0.05, 0, 0, 0.02, 0])
+    snapshots = echoes + swing * np.cos(4 * np.pi * phases)
+    return Channel.from_harmonics(Channel.from_snapshots(snapshots, 2e6).harmonics(2), 2e6)
+
+
+def _open_payload(path: str | None, files: contextlib.ExitStack) -> BinaryIO:
+    if path is None:
+        return io.BytesIO(random_bytes("tlblock payload", _BUILT_IN_BYTES).tobytes())
+    file = files.enter_context(open(path, "rb"))  # noqa: SIM115
+    if file.seekable():
+        return file
+    # Both ends read the payload, which a pipe does not allow.
+    copy = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    shutil.copyfileobj(file, copy)
+    return copy
+
+
+def run(args: argparse.Namespace) -> Report:
+    modulation = qam.modulation_name(args.modulation)
+    snr_db = checks.number("--snr", parse_quantity(args.snr, "dB", "--snr"), -30, 200)
+    seed = checks.integer("--seed", args.seed, 0, 2**63 - 2)
+    channel = load_channel(args.channel) if args.channel else _built_in_channel()
+    with contextlib.ExitStack() as files:
+        file = _open_payload(args.file, files)
+        payload = Payload(file, file.seek(0, os.SEEK_END), qam.BITS_PER_SYMBOL[modulation], seed)
+        output = None
+        if args.output:
+            refuse_overwriting(args.output, *filter(None, (args.file, args.channel)))
+            output = files.enter_context(files.enter_context(atomic_write(args.output)).open("wb"))
+        result = run_loopback(payload, channel, snr_db, seed, output)
+    return _report(result, channel, modulation, snr_db, seed)
+
+
+def _report(
+    result: LoopbackResult, channel: Channel, modulation: str, snr_db: float, seed: int
+) -> Report:
+    evm, estimate = result.evm_db, result.estimate
+    throughput = result.net_bits_per_sample * channel.sample_rate
+    speed = result.samples / result.seconds
+    verdict = "NOT intact" if result.bit_errors else "received intact"
+    text = (
+        f"{result.bits // 8} bytes {verdict}: {result.bit_errors} bit errors in {result.bits} "
+        f"({modulation.upper()}, {snr_db:g} dB SNR)\n"
+        f"EVM: {evm['estimated']:.1f} dB with the estimate (L={estimate.memory}, "
+        f"M={estimate.order}), {evm['true']:.1f} dB with the true channel, "
+        f"{evm['static']:.1f} dB with a static equalizer\n"
+        f"Throughput: {format_quantity(throughput, 'b/s')} at "
+        f"{format_quantity(channel.sample_rate, 'S/s')}; ran at {format_quantity(speed, 'S/s')}"
+    )
+    fields = {
+        "bytes": result.bits // 8,
+        "bits": result.bits,
+        "bit_errors": result.bit_errors,
+        "ber": result.bit_errors / max(result.bits, 1),
+        **{f"evm_{name}_db": round(value, 3) for name, value in evm.items()},
+        "throughput_bps": throughput,
+        "samples_per_second": speed,
+        "sample_rate": channel.sample_rate,
+        "modulation": modulation,
+        "snr_db": snr_db,
+        "seed": seed,
+        "block_length": result.training.block_length,
+        "guard_length": result.training.guard_length,
+        "memory": estimate.memory,
+        "order": estimate.order,
+    }
+    return Report(text, fields, succeeded=result.bit_errors == 0)

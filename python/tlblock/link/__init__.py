@@ -1,0 +1,1 @@
+"""How bits become samples and back, free of the scheduler."""

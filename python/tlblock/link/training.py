@@ -1,0 +1,64 @@
+"""Known blocks among the data, spread over the mains cycle."""
+
+import numpy as np
+
+from ..model.lifted import checked_layout
+from ..support import checks
+from . import qam
+from .pseudorandom import random_bits, random_words
+
+_MAX_PERIOD = 1 << 26
+
+
+class Training:
+    """One known trailing-zero block in every `interval`, in a pattern of `groups` intervals.
+
+    Each sits at a pseudo-random place in its interval: evenly spaced ones would revisit the same
+    few mains phases whenever their spacing divides the period.
+
+    Attributes:
+        is_training: a bool for each block of the pattern.
+        symbols: the known symbols (QPSK, or BPSK if `real`), one row per training block.
+    """
+
+    def __init__(
+        self,
+        block_length: int,
+        guard_length: int,
+        interval: int = 8,
+        *,
+        groups: int = 61,
+        real: bool = False,
+        seed: int = 0,
+    ) -> None:
+        self.block_length, self.guard_length = checked_layout(block_length, guard_length)
+        self.symbols_per_block = self.block_length - self.guard_length
+        most = _MAX_PERIOD // self.block_length
+        self.interval = checks.integer("interval", interval, 1, most)
+        groups = checks.integer("groups", groups, 1, most // self.interval)
+        label = f"tlblock training {checks.integer('seed', seed)}"
+
+        places = random_words(f"{label} places", groups) % self.interval
+        self.is_training = (places[:, None] == np.arange(self.interval)).ravel()
+        load = 1 if real else 2
+        symbols = qam.modulate(random_bits(label, groups * self.symbols_per_block * load), load)
+        self.symbols = (symbols.real if real else symbols).reshape(groups, -1)
+
+    def blocks(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """For blocks `first` onwards: which are training, and the symbols of those."""
+        numbers = first + np.arange(count)
+        chosen = self.is_training[numbers % len(self.is_training)]
+        return chosen, self.symbols[numbers[chosen] // self.interval % len(self.symbols)]
+
+    def samples(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """For the precoder's samples `first` onwards: their values, and which are known."""
+        block, skip = divmod(first, self.block_length)
+        chosen, symbols = self.blocks(block, -(-(skip + count) // self.block_length))
+        sent = np.zeros((len(chosen), self.block_length), symbols.dtype)
+        sent[chosen, : self.symbols_per_block] = symbols
+        known = np.zeros(sent.shape, bool)
+        known[chosen] = True
+        # Only the guard before a training block is of use; the others would add empty rows.
+        before_training, _ = self.blocks(block + 1, len(chosen))
+        known[before_training, self.symbols_per_block :] = True
+        return sent.ravel()[skip : skip + count], known.ravel()[skip : skip + count]

@@ -1,0 +1,106 @@
+"""The C++ block operations on NumPy arrays. None forms a dense matrix or holds the GIL."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _native
+from ..support import checks, limits
+from .channel import Channel, require_channel
+from .mains import mains_phase
+from .stream import EMULATOR_ACCURACY_DB, as_samples
+
+_METHODS = ("automatic", "direct", "iterative")
+
+
+def checked_layout(block_length: int, guard_length: int) -> tuple[int, int]:
+    block_length = checks.integer("block_length", block_length, 1, limits.MAX_BLOCK_LENGTH)
+    return block_length, checks.integer("guard_length", guard_length, 0, block_length - 1)
+
+
+class LiftedChannel:
+    """The banded matrices H_i0 and H_i1 as operators on blocks of `block_length` samples."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        block_length: int,
+        *,
+        real: bool = False,
+        phase: float = 0.0,
+        accuracy_db: float = EMULATOR_ACCURACY_DB,
+    ) -> None:
+        line, phase, accuracy_db, _ = require_channel(channel)._emulator_arguments(
+            real, phase, accuracy_db, 0
+        )
+        size = checks.integer(
+            "block_length", block_length, channel.memory + 1, limits.MAX_BLOCK_LENGTH
+        )
+        kernel = _native.banded_operator_f if real else _native.banded_operator_c
+        self._kernel = kernel(line, size, phase, accuracy_db)
+        self._real, self._last_block = real, 2**53 // size
+
+    def multiply(self, i: int, current: ArrayLike, previous: ArrayLike) -> np.ndarray:
+        """v[i] = H_i0·current + H_i1·previous."""
+        return self._kernel.multiply(
+            checks.integer("i", i, 0, self._last_block),
+            as_samples("current", current, self._real),
+            as_samples("previous", previous, self._real),
+        )
+
+    def adjoint(self, i: int, received: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """H_i0ᴴ·received and H_i1ᴴ·received."""
+        block = checks.integer("i", i, 0, self._last_block)
+        return self._kernel.adjoint(block, as_samples("received", received, self._real))
+
+
+@dataclass(frozen=True)
+class TallSolution:
+    """One row or value per block.
+
+    Attributes:
+        symbols: the equalized symbols.
+        vanished: whether the channel was too weak or singular for some of them.
+        iterations: conjugate-gradient iterations, or −1 where the direct solver was used.
+    """
+
+    symbols: np.ndarray
+    vanished: np.ndarray
+    iterations: np.ndarray
+
+
+def solve_tall(
+    channel: Channel,
+    received: ArrayLike,
+    block_length: int,
+    guard_length: int,
+    noise_variance: float = 0.0,
+    phase: float = 0.0,
+    *,
+    first_block: int = 0,
+    method: str = "automatic",
+) -> TallSolution:
+    """Equalizes whole trailing-zero blocks, as the TZ equalizer block does.
+
+    `method` is "automatic", "direct" (the double-precision reference) or "iterative".
+    """
+    block_length, guard_length = checked_layout(block_length, guard_length)
+    values = checks.numeric_array("received", received).ravel()
+    real = require_channel(channel).is_real and np.isrealobj(values)
+    if len(values) % block_length:
+        raise ValueError(f"received must hold whole blocks of {block_length}, not {len(values)}")
+    first = checks.integer("first_block", first_block, 0, 2**53 // block_length)
+    starts = (first + np.arange(len(values) // block_length)) * block_length
+    solver = (_native.tall_solver_f if real else _native.tall_solver_c)(
+        channel._model,
+        block_length,
+        guard_length,
+        checks.number("noise_variance", noise_variance, 0),
+        getattr(_native.solve_method, checks.choice("method", method, _METHODS)),
+    )
+    phases = mains_phase(
+        starts, checks.number("phase", phase), channel.mains_hz, channel.sample_rate
+    )
+    step = channel.mains_hz / channel.sample_rate
+    return TallSolution(*solver.solve(phases, step, as_samples("received", values, real)))

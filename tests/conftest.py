@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2010)
+
+
+@pytest.fixture
+def reference_data():
+    """The folder of other people's public files, which the project does not ship."""
+    folder = Path(os.environ.get("TLBLOCK_REFERENCE_DATA", "/nonexistent"))
+    if not folder.is_dir():
+        pytest.skip("TLBLOCK_REFERENCE_DATA does not name a folder")
+    return folder
