@@ -16,8 +16,10 @@ channel_message channel_message::parse(const pmt::pmt_t& dictionary)
 
     const long memory = pmt::to_long(entry("memory"));
     kernel::require(memory >= 0 && memory < 65536, "memory must be from 0 to 65535, not ", memory);
-    const auto model =
-        kernel::channel_model::fourier(pmt::c64vector_elements(entry("coefficients")), memory);
+    const auto rows = pmt::c64vector_elements(entry("coefficients"));
+    const auto model = has("edges") ? kernel::channel_model::piecewise(
+                                          pmt::f64vector_elements(entry("edges")), rows, memory)
+                                    : kernel::channel_model::fourier(rows, memory);
     channel_message message{
         {model, pmt::to_double(entry("sample_rate")), pmt::to_double(entry("mains_hz"))}, {}};
     if (has("noise_variance"))

@@ -19,15 +19,18 @@ from .link.training import Training
 from .model.bases import FourierBasis
 from .model.channel import Channel
 from .model.lifted import LiftedChannel, solve_tall
+from .model.step_bases import PiecewiseBasis, WaveletBasis
 
 __all__ = [
     "Channel",
     "Estimate",
     "FourierBasis",
     "LiftedChannel",
+    "PiecewiseBasis",
     "RecordingWriter",
     "Training",
     "UnidentifiableError",
+    "WaveletBasis",
     "ZadehEstimator",
     "__version__",
     "channel_from_pmt",

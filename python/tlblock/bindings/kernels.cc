@@ -29,6 +29,13 @@ void bind_model(py::module& module)
                 channel_model::fourier(to_vector(harmonics), memory_of(harmonics)));
         },
         "harmonics"_a);
+    module.def(
+        "piecewise_model",
+        [](const array<double>& edges, const array<cdouble>& taps) {
+            return std::const_pointer_cast<channel_model>(
+                channel_model::piecewise(to_vector(edges), to_vector(taps), memory_of(taps)));
+        },
+        "edges"_a, "taps"_a);
     py::class_<kernel::channel>(module, "channel")
         .def(py::init<model_pointer, double, double>(), "model"_a, "sample_rate"_a, "mains_hz"_a);
     py::class_<kernel::mains_clock>(module, "mains_clock")

@@ -150,6 +150,8 @@ class _Estimator(StageBlock):
         if window is None:
             taps = 1 + (options.get("max_memory", 64) if memory is None else memory)
             harmonics = 1 + 2 * (_TYPICAL_ORDER if order is None else order)
+            if basis := options.get("basis"):
+                harmonics = basis.size
             period = sample_rate / mains_hz
             periods = math.ceil(_SYMBOLS_PER_COEFFICIENT * taps * harmonics / share / period)
             window = min(math.ceil(periods * period), _MAX_WINDOW)

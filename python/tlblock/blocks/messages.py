@@ -8,6 +8,7 @@ import pmt
 
 from .. import _native
 from ..model.channel import Channel, require_channel
+from ..model.step_bases import PiecewiseBasis, StepBasis
 from .stage import Batch, make_tag
 
 _SCALARS = ("sample_rate", "mains_hz", "center_frequency", "delay")
@@ -15,8 +16,12 @@ _SCALARS = ("sample_rate", "mains_hz", "center_frequency", "delay")
 
 def channel_to_pmt(channel: Channel, **numbers: float) -> Any:
     """The message that the "channel" ports take; `numbers` adds keys such as noise_variance."""
-    values = require_channel(channel).coefficients.ravel().tolist()
-    entries = {
+    basis, rows, entries = require_channel(channel).basis, channel.coefficients, {}
+    if isinstance(basis, StepBasis):
+        rows = basis.levels(rows)
+        entries["edges"] = pmt.init_f64vector(len(basis.edges), basis.edges.tolist())
+    values = rows.ravel().tolist()
+    entries |= {
         "coefficients": pmt.init_c64vector(len(values), values),
         "memory": pmt.from_long(channel.memory),
         **{name: pmt.from_double(getattr(channel, name)) for name in _SCALARS},
@@ -39,7 +44,11 @@ def channel_from_pmt(message: Any) -> Channel:
     rows = np.reshape(
         pmt.c64vector_elements(entry("coefficients")), (-1, pmt.to_long(entry("memory")) + 1)
     )
-    return Channel.from_harmonics(rows, **{name: pmt.to_double(entry(name)) for name in _SCALARS})
+    scalars = {name: pmt.to_double(entry(name)) for name in _SCALARS}
+    if not pmt.dict_has_key(message, pmt.intern("edges")):
+        return Channel.from_harmonics(rows, **scalars)
+    basis = PiecewiseBasis(pmt.f64vector_elements(entry("edges")))
+    return Channel.from_snapshots(rows, phases=basis.centers, basis=basis, **scalars)
 
 
 def mains_tag(offset: int, phase: float, mains_hz: float) -> Any:

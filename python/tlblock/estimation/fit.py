@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..model.bases import Basis, FourierBasis
 from ..model.channel import Channel
 from .identifiability import (
     is_resolved,
@@ -33,7 +34,8 @@ class Estimate:
     noise_variance: float
     """Noise power per received sample: as given, or else what the fit leaves unexplained."""
     memory: int
-    order: int
+    order: int | None
+    """M, or None in a basis other than Fourier's."""
 
 
 @dataclass(frozen=True)
@@ -42,18 +44,22 @@ class Fit:
     variances: np.ndarray
     noise_variance: float
 
-    def as_estimate(self, sample_rate: float, mains_hz: float, real: bool) -> Estimate:
-        harmonics = self.coefficients
+    def as_estimate(
+        self, basis: Basis | None, sample_rate: float, mains_hz: float, real: bool
+    ) -> Estimate:
+        coefficients = self.coefficients
+        order = None if basis else len(coefficients) // 2
+        basis = basis or FourierBasis(len(coefficients) // 2)
         if real:
-            harmonics = (harmonics + harmonics[::-1].conj()) / 2
+            coefficients = (coefficients + basis.conjugate(coefficients)) / 2
         self.variances.flags.writeable = False
         return Estimate(
-            Channel.from_harmonics(harmonics, sample_rate, mains_hz),
+            Channel(coefficients, basis, sample_rate, mains_hz),
             float(self.variances.sum()),
             self.variances,
             self.noise_variance,
-            memory=harmonics.shape[1] - 1,
-            order=len(harmonics) // 2,
+            memory=coefficients.shape[1] - 1,
+            order=order,
         )
 
 

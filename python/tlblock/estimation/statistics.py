@@ -45,7 +45,7 @@ class Statistics:
         return self.count**2 / self.noise_count if self.noise_count else 0.0
 
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.energy + self.gram[0].sum() + self.cross.sum()))
+        return bool(np.isfinite(self.energy + self.gram[:, 0].sum() + self.cross.sum()))
 
     def cropped(self, memory: int, order: int) -> Statistics:
         """The statistics of a smaller model, over the same rows."""

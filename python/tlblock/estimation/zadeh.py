@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.mains import mains_phase
+from ..model.step_bases import StepBasis
 from ..support import checks, limits
 from .blas import single_threaded_blas
 from .fit import Estimate, Fit, Model, fit
 from .identifiability import UnidentifiableError, jointly_unidentifiable, require_identifiable
 from .moments import gather
 from .noise import Whitener, fit_autoregression, whitened_equations
+from .pieces import fit_pieces, gather_pieces
 from .solvers import require_dense_size, solve_dense
 from .statistics import Rows, Statistics, gather_by_rows
 from .training import History, advance, checked_signals, known_runs
@@ -37,6 +39,7 @@ class ZadehEstimator:
         memory: int | None,
         order: int | None,
         *,
+        basis: StepBasis | None = None,
         phase: float = 0.0,
         noise_variance: float | None = None,
         noise_covariance: ArrayLike | None = None,
@@ -53,6 +56,9 @@ class ZadehEstimator:
         longest = _size("memory", memory, max_memory, limits.MAX_MEMORY)
         highest = _size("order", order, max_order, limits.MAX_ORDER)
 
+        self._basis = _checked_basis(basis, order, noise_covariance)
+        self._blocks = len(basis.edges) if basis else 2 * highest + 1
+
         whitener = Whitener()
         if noise_variance is not None:
             noise_variance = checks.positive("noise_variance", noise_variance)
@@ -65,13 +71,14 @@ class ZadehEstimator:
             taps, noise_variance = fit_autoregression(sequence)
             whitener, self._stated_variance = Whitener(taps), float(sequence[0].real)
 
-        values = (2 * highest + 1) * (longest + whitener.memory + 1) ** 2
+        values = self._blocks * (longest + whitener.memory + 1) ** 2
         if values > _MAX_GRAM_VALUES:
             raise ValueError(
-                f"memory {longest} with order {highest} is too large: (2·order + 1)·(memory + 1)² "
+                f"memory {longest} with {basis or f'order {highest}'} is too large: "
+                f"({'pieces' if basis else '2·order + 1'})·(memory + 1)² "
                 f"is {values}, and can be at most {_MAX_GRAM_VALUES}"
             )
-        shape = (2 * highest + 1, longest + 1)
+        shape = (basis.size if basis else self._blocks, longest + 1)
         if (prior is not None or whitener.memory) and memory is not None and order is not None:
             require_dense_size(math.prod(shape))
         self._model = Model(
@@ -91,9 +98,8 @@ class ZadehEstimator:
         memory = model.memory + model.whitener.memory
         # Rest is a known past, but the whitener must still wait for its first received samples.
         self._history = History.empty(memory, model.whitener.memory, known_run=model.memory)
-        harmonics = 2 * model.order + 1
-        gram = np.zeros((harmonics, memory + 1, memory + 1), complex)
-        cross = np.zeros((harmonics, memory + 1), complex)
+        gram = np.zeros((self._blocks, memory + 1, memory + 1), complex)
+        cross = np.zeros((self._blocks, memory + 1), complex)
         self._statistics = Statistics(gram, cross, 0, 0, gram if self._decay_per_cycle else None)
         self._age = 0.0  # nepers of forgetting from the last row to the last sample
         self._real = True
@@ -121,13 +127,16 @@ class ZadehEstimator:
         """The estimate from all training so far; raises UnidentifiableError if there is none."""
         whitener = replace(self._model.whitener, step=self._mains_hz / self._sample_rate)
         with single_threaded_blas():
-            result = fit(self._statistics, replace(self._model, whitener=whitener))
+            if self._basis:
+                result = fit_pieces(self._statistics, self._model, self._basis)
+            else:
+                result = fit(self._statistics, replace(self._model, whitener=whitener))
         return self._publish(result)
 
     def _publish(self, result: Fit) -> Estimate:
         if self._stated_variance is not None:
             result = replace(result, noise_variance=self._stated_variance)
-        return result.as_estimate(self._sample_rate, self._mains_hz, self._real)
+        return result.as_estimate(self._basis, self._sample_rate, self._mains_hz, self._real)
 
     def _update(
         self,
@@ -151,7 +160,10 @@ class ZadehEstimator:
                     age += decay * len(y)
                     continue
                 rows = Rows(x, y, starts, stops, self._phase_after(first), step, decay)
-                if variances is None:
+                if self._basis:
+                    weights = None if variances is None else variances[part]
+                    new = gather_pieces(rows, self._basis, weights)
+                elif variances is None:
                     new = gather(rows, order)
                 else:
                     new = gather_by_rows(rows, order, variances[part])
@@ -214,6 +226,7 @@ def estimate_harmonics(
     memory: int | None,
     order: int | None,
     *,
+    basis: StepBasis | None = None,
     phase: float = 0.0,
     known: ArrayLike | None = None,
     noise_variance: ArrayLike | None = None,
@@ -229,6 +242,7 @@ def estimate_harmonics(
         sent, received: aligned signals of one length. If both are real, so is the channel.
         sample_rate, mains_hz: in Hz.
         memory, order: L and M. None chooses from the data, up to `max_memory` or `max_order`.
+        basis: a piecewise or wavelet basis to use instead of harmonics; `order` must be None.
         phase: the mains phase of the first sample, in cycles.
         known: a bool per sent sample. received[k] is used only if sent[k-L … k] are all known.
         noise_variance: a number, or one per sample. By default it is estimated.
@@ -255,6 +269,7 @@ def estimate_harmonics(
         mains_hz,
         memory,
         order,
+        basis=_checked_basis(basis, order, noise_covariance),
         phase=phase,
         noise_variance=None
         if per_sample or noise_variance is None
@@ -271,6 +286,16 @@ def estimate_harmonics(
         return estimator._estimate_with_matrix(x, y, mask, noise_covariance)
     estimator._update(x, y, mask)
     return estimator.estimate()
+
+
+def _checked_basis(
+    basis: StepBasis | None, order: int | None, noise_covariance: ArrayLike | None
+) -> StepBasis | None:
+    if basis is not None and not isinstance(basis, StepBasis):
+        raise ValueError(f"basis must be a PiecewiseBasis or a WaveletBasis, not {basis!r}")
+    if basis is not None and not (order is None and noise_covariance is None):
+        raise ValueError("with a basis, order and noise_covariance must be None")
+    return basis
 
 
 def _size(name: str, given: int | None, limit: int, largest: int) -> int:

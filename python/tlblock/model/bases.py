@@ -1,5 +1,7 @@
 """Functions of mains phase in which a channel's variation is expanded (the paper's Remark 1)."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -20,9 +22,17 @@ class Basis(ABC):
     def evaluate(self, phase: ArrayLike) -> np.ndarray:
         """Every function at each phase (in cycles): shape `phase.shape + (size,)`."""
 
+    def combine(self, phase: ArrayLike, coefficients: np.ndarray) -> np.ndarray:
+        """The weighted sum of the functions at each phase, for each column of `coefficients`."""
+        return self.evaluate(phase) @ coefficients
+
     @abstractmethod
-    def spectrum(self, order: int) -> np.ndarray:
-        """Fourier coefficients −order…order of every function: shape (2·order+1, size)."""
+    def harmonics(self, coefficients: np.ndarray, order: int) -> np.ndarray:
+        """Fourier coefficients −order…order of those sums."""
+
+    @abstractmethod
+    def project(self, source: Basis, coefficients: np.ndarray) -> np.ndarray:
+        """The coefficients in this basis that come closest to those in `source`."""
 
     @abstractmethod
     def conjugate(self, coefficients: np.ndarray) -> np.ndarray:
@@ -63,8 +73,13 @@ class FourierBasis(Basis):
         harmonics = np.arange(-self.order, self.order + 1)
         return np.exp(2j * np.pi * np.multiply.outer(np.asarray(phase) % 1.0, harmonics))
 
-    def spectrum(self, order: int) -> np.ndarray:
-        return np.eye(2 * order + 1, self.size, self.order - order)
+    def harmonics(self, coefficients: np.ndarray, order: int) -> np.ndarray:
+        kept = min(order, self.order)
+        rows = coefficients[self.order - kept : self.order + kept + 1]
+        return np.pad(rows, ((order - kept, order - kept), (0, 0)))
+
+    def project(self, source: Basis, coefficients: np.ndarray) -> np.ndarray:
+        return source.harmonics(coefficients, self.order)
 
     def conjugate(self, coefficients: np.ndarray) -> np.ndarray:
         return coefficients[::-1].conj()

@@ -158,7 +158,11 @@ class Channel:
     def harmonics(self, M: int) -> np.ndarray:
         """Zadeh's h_m for m = −M…M, of shape (2M+1, L+1)."""
         order = checks.integer("M", M, 0, limits.MAX_ORDER)
-        return self.basis.spectrum(order) @ self.coefficients
+        return self.basis.harmonics(self.coefficients, order)
+
+    def in_basis(self, basis: Basis) -> Channel:
+        """The nearest channel in another basis. Its error is the `power` that it lacks."""
+        return self.replace(coefficients=basis.project(self.basis, self.coefficients), basis=basis)
 
     def truncation_error(self, M: int) -> float:
         """The paper's E(M): the energy of the harmonics beyond ±M, on the scale of `power`."""
@@ -171,7 +175,7 @@ class Channel:
 
     def taps(self, phase: ArrayLike = 0.0) -> np.ndarray:
         """The L+1 taps at a mains phase, or a row of them for each of several phases."""
-        taps = self.basis.evaluate(checks.numeric_array("phase", phase)) @ self.coefficients
+        taps = self.basis.combine(checks.numeric_array("phase", phase), self.coefficients)
         return taps.real if self.is_real else taps
 
     def response(self, frequencies: ArrayLike, phase: ArrayLike = 0.0) -> np.ndarray:

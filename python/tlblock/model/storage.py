@@ -11,6 +11,7 @@ import numpy as np
 from ..support import limits
 from ..support.files import PathLike, atomic_write
 from .bases import Basis, FourierBasis
+from .step_bases import PiecewiseBasis, WaveletBasis
 
 FORMAT_VERSION = 1
 _SCALARS = ("sample_rate", "mains_hz", "center_frequency", "delay")
@@ -54,6 +55,10 @@ def _basis(arrays: dict[str, np.ndarray]) -> Basis:
     kind = str(arrays["basis"])
     if kind == FourierBasis.kind:
         return FourierBasis(len(arrays["coefficients"]) // 2)
+    if kind == PiecewiseBasis.kind:
+        return PiecewiseBasis(arrays["edges"])
+    if kind == WaveletBasis.kind:
+        return WaveletBasis._from_functions(arrays["functions"])
     raise ValueError(f"its basis {kind!r} is unknown to this release")
 
 

@@ -22,6 +22,10 @@ public:
     //! From Zadeh harmonics: 2M+1 rows of memory+1 taps, row m+M being h_m.
     static sptr fourier(const std::vector<cdouble>& harmonics, int memory);
 
+    //! One row of taps from each edge (ascending phases in [0, 1)) to the next.
+    static sptr piecewise(const std::vector<double>& edges, const std::vector<cdouble>& taps,
+                          int memory);
+
     virtual ~channel_model() = default;
 
     int memory() const { return d_memory; }

@@ -1,0 +1,114 @@
+"""Estimation in a basis that is constant between edges.
+
+Each row of Ψ lies in one piece of the cycle, so the statistics are those of a static channel,
+kept for each piece: `gram` and `cross` have one entry per piece instead of one per harmonic.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.step_bases import PiecewiseBasis, StepBasis
+from .fit import Fit, Model
+from .identifiability import UnidentifiableError
+from .moments import gather
+from .solvers import require_dense_size
+from .statistics import Rows, Statistics, gather_by_rows
+
+_LARGEST_CONDITION = 1e12
+# A tap is kept if its energy is this many times its expected error; 2 would overfit often.
+_TAP_PENALTY = 3.0
+
+
+def gather_pieces(rows: Rows, basis: StepBasis, variances: np.ndarray | None) -> Statistics:
+    k = rows.indices()
+    pieces = basis.piece(rows.phase + rows.step * k)
+    firsts = np.flatnonzero((np.diff(pieces, prepend=-1) != 0) | (np.diff(k, prepend=-2) != 1))
+    starts, stops = k[firsts], k[np.append(firsts[1:], len(k)) - 1] + 1
+
+    gram = np.zeros((len(basis.edges), rows.memory + 1, rows.memory + 1), complex)
+    cross, noise_gram = np.zeros(gram.shape[:2], complex), gram.copy() if rows.decay else None
+    energy = count = noise_count = 0.0
+    for piece in np.unique(pieces[firsts]):
+        runs = pieces[firsts] == piece
+        own = replace(rows, starts=starts[runs], stops=stops[runs])
+        part = gather(own, 0) if variances is None else gather_by_rows(own, 0, variances)
+        kept = float(rows.remembered(own.stops[-1:] - 1)[0])
+        gram[piece], cross[piece] = kept * part.gram[0], kept * part.cross[0]
+        if noise_gram is not None and part.noise_gram is not None:
+            noise_gram[piece] = kept**2 * part.noise_gram[0]
+        energy += kept * part.energy
+        count += kept * part.count
+        noise_count += kept**2 * part.noise_count
+    return Statistics(gram, cross, energy, count, noise_gram, noise_count)
+
+
+def fit_pieces(statistics: Statistics, model: Model, basis: StepBasis) -> Fit:
+    memory = model.memory
+    if model.memory_is_limit:
+        rows_each = int(statistics.count / basis.size / 4)
+        widest = _fit(statistics, replace(model, prior=None), basis, min(memory, rows_each))
+        worth = np.abs(widest.coefficients) ** 2 - _TAP_PENALTY * widest.variances
+        floor = 1e-12 * np.sum(np.abs(widest.coefficients) ** 2)
+        memory = int(np.argmax(np.cumsum(worth.sum(axis=0) - floor)))
+    if model.prior is not None and model.noise_variance is None:
+        plain = _fit(statistics, replace(model, prior=None), basis, memory)
+        model = replace(model, noise_variance=max(plain.noise_variance, 1e-100))
+    return _fit(statistics, model, basis, memory)
+
+
+def _fit(statistics: Statistics, model: Model, basis: StepBasis, memory: int) -> Fit:
+    taps = memory + 1
+    gram = _systems(statistics.gram[:, :taps, :taps], basis)
+    cross = basis._from_means(statistics.cross[:, :taps] / basis.widths[:, None])
+    cross = cross.reshape(len(gram), -1, 1)
+    if model.prior is None:
+        _require_identifiable(gram, statistics, basis)
+        inverse = np.linalg.inv(gram)
+    else:
+        scale = np.sqrt(model.prior[:, :taps] / model.noise_variance).reshape(cross.shape)
+        outer = scale * scale.transpose(0, 2, 1)
+        inverse = outer * np.linalg.inv(outer * gram + np.eye(gram.shape[1]))
+    coefficients = inverse @ cross
+
+    absorbed, covariance = float(cross.size), inverse
+    if statistics.noise_gram is not None:
+        spread = inverse @ _systems(statistics.noise_gram[:, :taps, :taps], basis)
+        absorbed = float(np.trace(spread, axis1=1, axis2=2).real.sum())
+        # The prior's part of the error is not averaged down by forgetting.
+        covariance = inverse + (spread - inverse @ gram) @ inverse
+    noise_variance = model.noise_variance
+    if noise_variance is None:
+        residual = max(statistics.energy - np.vdot(cross, coefficients).real, 0.0)
+        noise_variance = float(residual / (statistics.count - absorbed))
+    variances = noise_variance * np.diagonal(covariance, axis1=1, axis2=2).real
+    return Fit(coefficients.reshape(-1, taps), variances.reshape(-1, taps), noise_variance)
+
+
+def _systems(grams: np.ndarray, basis: StepBasis) -> np.ndarray:
+    """The normal matrices: one per piece where the functions do not overlap, or else one."""
+    if isinstance(basis, PiecewiseBasis):
+        return grams / basis.widths[:, None, None]
+    unknowns = basis.size * grams.shape[1]
+    require_dense_size(unknowns)
+    functions = basis.levels(np.eye(basis.size))
+    blocks = np.tensordot(functions[:, :, None] * functions[:, None, :], grams, (0, 0))
+    return blocks.transpose(0, 2, 1, 3).reshape(1, unknowns, unknowns)
+
+
+def _require_identifiable(gram: np.ndarray, statistics: Statistics, basis: StepBasis) -> None:
+    unknowns = gram.shape[0] * gram.shape[1]
+    if statistics.effective_count <= unknowns:
+        raise UnidentifiableError(
+            f"too few samples: {statistics.effective_count:.0f} for {unknowns} coefficients"
+        )
+    eigenvalues = np.linalg.eigvalsh(gram)
+    weak = eigenvalues[:, 0] * _LARGEST_CONDITION <= eigenvalues.max()
+    if weak.any():
+        piece = weak.argmax() if len(gram) > 1 else statistics.gram[:, 0, 0].real.argmin()
+        raise UnidentifiableError(
+            f"the training near mains phase {basis.centers[piece]:.4f} is too short or too narrow "
+            f"in band for {basis}: cover the whole cycle, or use wider pieces or fewer taps"
+        )
