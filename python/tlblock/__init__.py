@@ -4,6 +4,7 @@ from ._native import version as __version__
 from .blocks.emulator import lptv_channel_cc, lptv_channel_ff
 from .blocks.estimator import zadeh_estimator_cc, zadeh_estimator_ff
 from .blocks.messages import channel_from_pmt, channel_to_pmt
+from .blocks.noise import line_noise_cc, line_noise_ff, noisy_line_cc, noisy_line_ff
 from .blocks.trailing_zeros import tz_equalizer_cc, tz_equalizer_ff, tz_precoder_cc, tz_precoder_ff
 from .blocks.training import (
     training_inserter_cc,
@@ -20,12 +21,14 @@ from .model.bases import FourierBasis
 from .model.channel import Channel
 from .model.lifted import LiftedChannel, solve_tall
 from .model.step_bases import PiecewiseBasis, WaveletBasis
+from .noise.model import Noise
 
 __all__ = [
     "Channel",
     "Estimate",
     "FourierBasis",
     "LiftedChannel",
+    "Noise",
     "PiecewiseBasis",
     "RecordingWriter",
     "Training",
@@ -36,9 +39,13 @@ __all__ = [
     "channel_from_pmt",
     "channel_to_pmt",
     "estimate_harmonics",
+    "line_noise_cc",
+    "line_noise_ff",
     "load_channel",
     "lptv_channel_cc",
     "lptv_channel_ff",
+    "noisy_line_cc",
+    "noisy_line_ff",
     "open_recording",
     "solve_tall",
     "training_inserter_cc",

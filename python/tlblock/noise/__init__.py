@@ -1,0 +1,1 @@
+"""Power-line noise: descriptions in physical units, and their samples."""

@@ -1,0 +1,106 @@
+"""Noise at one sample rate."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _native
+from ..model.channel import Channel, require_channel
+from ..model.stream import as_samples
+from ..support import checks, limits
+from .components import parse_noise
+from .spectra import Band
+
+
+class Noise:
+    """Noise that follows the mains cycle. Samples are volts across 50 Ω.
+
+    Args:
+        description: a preset's name, a component's mapping, or a list of either.
+        sample_rate, mains_hz, center_frequency: in Hz, as for a channel.
+        real: real samples from DC, for the float blocks.
+        variance: scales the noise to this mean variance per sample.
+    """
+
+    def __init__(
+        self,
+        description: Any,
+        sample_rate: float,
+        mains_hz: float = 50.0,
+        *,
+        center_frequency: float = 0.0,
+        real: bool = False,
+        variance: float | None = None,
+    ) -> None:
+        self.sample_rate = checks.positive("sample_rate", sample_rate)
+        self.mains_hz = checks.positive("mains_hz", mains_hz)
+        self.real = bool(real)
+        center = checks.number("center_frequency", center_frequency)
+        band = Band(self.sample_rate, 0.0 if real else center, self.real)
+        sources = (component(band) for component in parse_noise(description))
+        self._sources = [source for source in sources if source is not None]
+        self._gain = 1.0
+        self._natural_variance = float(self.spectra(1, 1)[0, 0])
+        if variance is not None:
+            self._gain = self._gain_for(variance)
+        self.variance = self._natural_variance * self._gain**2
+
+    @classmethod
+    def of(cls, channel: Channel, description: Any = None, **options: Any) -> Noise:
+        """Noise at a channel's rates: by default what the channel names, or else white."""
+        named = require_channel(channel).metadata.get("noise", "white")
+        return cls(
+            named if description is None else description,
+            channel.sample_rate,
+            channel.mains_hz,
+            center_frequency=channel.center_frequency,
+            **options,
+        )
+
+    def spectra(self, slots: int, bins: int) -> np.ndarray:
+        """The power spectrum in each of `slots` equal parts of the mains cycle, in FFT order.
+
+        A row's mean is the variance per sample in that slot.
+        """
+        slots = checks.integer("slots", slots, 1, limits.MAX_PIECES)
+        bins = checks.integer("bins", bins, 1, limits.MAX_COEFFICIENTS // slots)
+        period = self.sample_rate / self.mains_hz
+        parts = (source.spectra(slots, bins, period) for source in self._sources)
+        return self._gain**2 * sum(parts, np.zeros((slots, bins)))
+
+    def stream(self, seed: int = 0, phase: float = 0.0) -> NoiseStream:
+        """A generator whose `add` takes a signal piece by piece."""
+        return NoiseStream(self, seed, phase)
+
+    def generate(self, count: int, seed: int = 0, phase: float = 0.0) -> np.ndarray:
+        """The same samples as the block gives for this seed."""
+        return self.stream(seed, phase).add(np.zeros(checks.integer("count", count), np.float32))
+
+    def _gain_for(self, variance: float) -> float:
+        if checks.number("variance", variance, 0) == 0 or not self._sources:
+            return 0.0
+        if self._natural_variance == 0:
+            raise ValueError("none of this noise falls in the band, so it cannot be scaled")
+        return math.sqrt(variance / self._natural_variance)
+
+    def _kernel_arguments(self, seed: int, phase: float) -> tuple[Any, int, float]:
+        model = _native.noise_model(self.sample_rate, self.mains_hz)
+        for source in self._sources:
+            source.add_to(model)
+        return model, checks.integer("seed", seed, 0, 2**64 - 1), checks.number("phase", phase)
+
+
+class NoiseStream:
+    """A running generator, made by `Noise.stream`. It releases the GIL while it works."""
+
+    def __init__(self, noise: Noise, seed: int, phase: float) -> None:
+        kernel = _native.noise_generator_f if noise.real else _native.noise_generator_c
+        self._kernel, self._noise = kernel(*noise._kernel_arguments(seed, phase)), noise
+
+    def add(self, x: ArrayLike) -> np.ndarray:
+        """The next samples of a signal, plus noise."""
+        return self._kernel.add(as_samples("x", x, self._noise.real), self._noise._gain)
