@@ -1,6 +1,7 @@
 """Wiring and appliances, and the channels that they make."""
 
 from .cables import CABLES, Cable, cable
+from .homes import random_home
 from .loads import (
     ConstantLoad,
     FunctionLoad,
@@ -13,19 +14,27 @@ from .loads import (
     TabulatedLoad,
     as_load,
 )
+from .network import Network
+from .presets import PRESETS, is_preset, preset_channel, preset_network
 
 __all__ = [
     "CABLES",
+    "PRESETS",
     "Cable",
     "ConstantLoad",
     "FunctionLoad",
     "HarmonicLoad",
     "Load",
     "MeasuredLoad",
+    "Network",
     "RLCLoad",
     "ResonantLoad",
     "SwitchedLoad",
     "TabulatedLoad",
     "as_load",
     "cable",
+    "is_preset",
+    "preset_channel",
+    "preset_network",
+    "random_home",
 ]

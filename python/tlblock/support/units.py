@@ -79,3 +79,21 @@ def format_quantity(value: float, unit: str) -> str:
 def decibels(power_ratio: float) -> float:
     """10·log10, held above −300 dB so that it always fits in JSON."""
     return 10 * math.log10(max(power_ratio, 1e-30))
+
+
+def parse_complex(value: Any, unit: str, name: str) -> complex:
+    """As `parse_quantity`, and also 50+10j, "50 − j10 Ω" or "(1+2i) kΩ"."""
+    text = unicodedata.normalize("NFKC", str(value)).replace("−", "-").strip()
+    digits = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
+    match = re.fullmatch(
+        rf"\(?(?:([+-]?{digits})(?=[+-]))?([+-]?)(?:({digits})\*?[ij]|[ij]\*?({digits}))\)?(\D*)",
+        re.sub(r"(?<!\d)\s+|\s+(?![\d\s])", "", text[:200]),
+        re.IGNORECASE,
+    )
+    if match is None:
+        return complex(parse_quantity(value, unit, name))
+    real, sign, before, after, suffix = match.groups()
+    return complex(
+        parse_quantity(f"{real or 0} {suffix}", unit, name),
+        parse_quantity(f"{sign}{before or after} {suffix}", unit, name),
+    )

@@ -1,0 +1,74 @@
+"""Ready-made channels, by name."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..model.channel import Channel
+from ..model.sampling import sample_response
+from ..support import checks
+from .homes import random_home
+from .network import Network, choose_band
+
+PRESETS = {
+    "home-good": "a short run in a flat, with one mild appliance",
+    "home-typical": "a home whose appliances vary smoothly with the mains (also: home)",
+    "home-bad": "a large home with a ring, deep notches and a switched load",
+    "cenelec-a": "a street feeder to a meter, for 36 to 91 kHz",
+    "fcc": "a shorter feeder to a meter, for 155 to 488 kHz",
+    "outdoor": "an underground feeder with house connections, at broadband",
+    "phone-loop": "3 kft of telephone pair with a bridged tap",
+    "coax": "RG-6 with an unterminated outlet",
+    "multipath": "Zimmermann and Dostert's four-path model",
+    "flat": "a gain of 1",
+    "random-home:SEED": "a random home after Cañete, such as random-home:7",
+}
+
+_WIRING = Path(__file__).parent / "wiring"
+_DEFAULT_BANDS = {"multipath": (20e6, 12e6), "flat": (20e6, None)}
+_PATH_GAINS = np.array([0.64, 0.38, -0.15, 0.05])
+_PATH_METRES = np.array([200, 222.4, 244.8, 267.5])
+
+
+def is_preset(name: str) -> bool:
+    """Whether `name` is meant as a preset, in any letter case."""
+    key = _key(name)
+    return key in PRESETS or key.partition(":")[0] == "random-home"
+
+
+def preset_network(name: str) -> Network | None:
+    """The preset's wiring, or None for one that has none."""
+    family, _, seed = _key(name).partition(":")
+    if family == "random-home":
+        if not re.fullmatch(r"[0-9]{1,18}", seed.strip()):
+            raise ValueError(f"{name!r} needs a whole number as its seed, as in random-home:7")
+        return random_home(int(seed))
+    known = checks.choice("preset", _key(name), PRESETS)
+    return None if known in _DEFAULT_BANDS else Network.load(_WIRING / f"{known}.yml")
+
+
+def preset_channel(
+    name: str,
+    *,
+    sample_rate: float | None = None,
+    center_frequency: float | None = None,
+    real: bool = False,
+) -> Channel:
+    """The preset's channel, in its own band unless another is given in Hz; `real` is from DC."""
+    if network := preset_network(name):
+        return network.channel(sample_rate, center_frequency, real=real)
+    rate, center = choose_band(sample_rate, center_frequency, real, *_DEFAULT_BANDS[_key(name)])
+    if _key(name) == "flat":
+        return Channel.from_taps([1.0], rate, center_frequency=center or 0.0)
+    return sample_response(_multipath, rate, center_frequency=center, static=True)
+
+
+def _key(name: str) -> str:
+    key = str(name).strip().lower()
+    return "home-typical" if key == "home" else key
+
+
+def _multipath(phases: np.ndarray, f: np.ndarray) -> np.ndarray:
+    propagation = 7.8e-10 * np.abs(f) + 2j * np.pi * f / 1.5e8
+    return np.tile(_PATH_GAINS @ np.exp(-np.outer(_PATH_METRES, propagation)), (len(phases), 1))

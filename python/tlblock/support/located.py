@@ -1,0 +1,213 @@
+"""YAML as plain text, lists and mappings that remember their file and line.
+
+Scalars are never guessed at: `no`, `010` and `1e6` stay text until the caller says what they are.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from . import checks
+from .files import PathLike
+from .text import read_text
+from .units import parse_quantity
+
+MAX_BYTES = 1 << 21
+MAX_DEPTH = 16
+#: Counted with every alias expanded.
+MAX_VALUES = 100_000
+
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+class LocatedError(ValueError):
+    """An error whose message already names a file and a line."""
+
+
+@dataclass(frozen=True)
+class Located:
+    """A value, the key that it stands under, and where it was written."""
+
+    value: str | list[Located] | dict[str, Located]
+    name: str
+    path: str
+    line: int
+
+    def error(self, message: str) -> LocatedError:
+        return LocatedError(f"{self.path}, line {self.line}: {message}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Gives this place to any ValueError that has none."""
+        try:
+            yield
+        except LocatedError:
+            raise
+        except ValueError as error:
+            raise self.error(str(error)) from None
+
+    def text(self) -> str:
+        if not isinstance(self.value, str):
+            raise self.error(f"{self.name} must be a single value, not a list or mapping")
+        if not self.value:
+            raise self.error(f"{self.name} has no value")
+        return self.value
+
+    def quantity(self, unit: str) -> float:
+        with self.blamed():
+            return parse_quantity(self.text(), unit, self.name)
+
+    def number(self) -> float:
+        """A number that has no unit."""
+        if not re.fullmatch(r"[+−-]?[\d.,_]*\d[.,]?([eE][+-]?\d+)?", self.text()):
+            raise self.error(f"{self.name} must be a number without a unit, not {self.value!r}")
+        return self.quantity("")
+
+    def choice(self, valid: Iterable[str], what: str | None = None) -> str:
+        with self.blamed():
+            return checks.choice(what or self.name, self.text(), valid)
+
+    def flag(self) -> bool:
+        return _FLAGS[self.choice(_FLAGS, f"value of {self.name}")]
+
+    def items(self) -> list[Located]:
+        if self.value == "":
+            return []
+        if not isinstance(self.value, list):
+            raise self.error(f"{self.name} must be a list, with '- ' before each entry")
+        return self.value
+
+    def fields(self, required: Iterable[str], optional: Iterable[str] = ()) -> dict[str, Located]:
+        """The mapping, whose keys are in lower case; others than those given are refused."""
+        needed = list(required)
+        valid = [*needed, *optional]
+        if not isinstance(self.value, dict):
+            raise self.error(f"{self.name} must be a mapping with the keys {', '.join(valid)}")
+        for key, entry in self.value.items():
+            if key[:1].isdigit() and entry.value == "":
+                raise entry.error(
+                    f"stray {key!r}: inside braces a comma separates entries, so write numbers "
+                    "with a decimal point and no thousands separator"
+                )
+            with entry.blamed():
+                checks.choice("key", key, valid)
+        for key in needed:
+            if key not in self.value:
+                raise self.error(f"the key {key!r} is missing from {self.name}")
+        return self.value
+
+    def plain(self) -> Any:
+        """Strings, lists and dictionaries, without their places."""
+        if isinstance(self.value, dict):
+            return {key: entry.plain() for key, entry in self.value.items()}
+        if isinstance(self.value, list):
+            return [entry.plain() for entry in self.value]
+        return self.value
+
+
+def read_yaml(path: PathLike) -> Located:
+    """The one document in a file."""
+    import yaml
+
+    if Path(path).is_file() and Path(path).stat().st_size > MAX_BYTES:
+        raise ValueError(f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB")
+    # Text pasted from a web page is indented with no-break spaces.
+    text = read_text(path).replace("\xa0", " ")
+    events = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    try:
+        return _Builder(events, str(path)).document()
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        problem = f"this is not valid YAML: {error.problem}"
+        if error.context_mark:
+            problem += f" ({error.context} from line {error.context_mark.line + 1})"
+        if mark and "\t" in "".join(text.split("\n")[mark.line : mark.line + 1]):
+            problem += "; indent with spaces, not tabs"
+        raise Located("", "", str(path), mark.line + 1 if mark else 1).error(problem) from None
+    except yaml.YAMLError as error:
+        raise ValueError(f"{path} is not YAML text: {str(error).splitlines()[0]}") from None
+
+
+class _Builder:
+    """Works from parser events, so that limits hold before anything is built."""
+
+    def __init__(self, events: Iterator[Any], path: str) -> None:
+        self._events, self._path = events, path
+        # For each anchor: its value, how many values that holds, and how deep it nests.
+        self._anchors: dict[str, tuple[Located, int, int]] = {}
+        self._count = self._deepest = 0
+
+    def document(self) -> Located:
+        found = None
+        for event in self._events:
+            if _kind(event) == "DocumentStart":
+                value = self._value(next(self._events), "the file", 0)
+                if value.value == "":
+                    continue
+                if found is not None:
+                    raise value.error("a second YAML document starts here; there must be one")
+                found = value
+        if found is None:
+            raise ValueError(f"{self._path} is empty")
+        return found
+
+    def _value(self, event: Any, name: str, depth: int) -> Located:
+        here = Located("", name, self._path, event.start_mark.line + 1)
+        if _kind(event) == "Alias":
+            if event.anchor not in self._anchors:
+                raise here.error(f"the alias *{event.anchor} has no complete anchor before it")
+            target, count, height = self._anchors[event.anchor]
+            self._spend(here, count, depth + height)
+            return replace(target, name=name)
+        if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
+            raise here.error(f"YAML tags such as {event.tag!r} are not allowed")
+        count, deepest, self._deepest = self._count, self._deepest, 0
+        self._spend(here, 1, depth)
+        if _kind(event) == "Scalar":
+            is_null = not event.style and event.value in ("~", "null") and depth == 1
+            result = replace(here, value="" if is_null else event.value.strip())
+        elif _kind(event) == "SequenceStart":
+            entry = f"an entry of {name}"
+            values = [self._value(child, entry, depth + 1) for child in self._until("SequenceEnd")]
+            result = replace(here, value=values)
+        else:
+            result = replace(here, value=self._mapping(depth + 1))
+        if event.anchor:
+            self._anchors[event.anchor] = (result, self._count - count, self._deepest - depth)
+        self._deepest = max(self._deepest, deepest)
+        return result
+
+    def _mapping(self, depth: int) -> dict[str, Located]:
+        entries: dict[str, Located] = {}
+        for event in self._until("MappingEnd"):
+            key = self._value(event, "a key", depth)
+            name = re.sub(r"[ -]", "_", key.text().lower())
+            if name in entries:
+                raise key.error(f"{name!r} is given twice, first on line {entries[name].line}")
+            entries[name] = replace(self._value(next(self._events), name, depth), line=key.line)
+        if merged := entries.pop("<<", None):
+            if not isinstance(merged.value, dict):
+                raise merged.error("<< must merge one mapping")
+            return {**merged.value, **entries}
+        return entries
+
+    def _until(self, end: str) -> Iterator[Any]:
+        while _kind(event := next(self._events)) != end:
+            yield event
+
+    def _spend(self, where: Located, count: int, depth: int) -> None:
+        self._count += count
+        self._deepest = max(self._deepest, depth)
+        if self._count > MAX_VALUES:
+            raise where.error(f"more than the limit of {MAX_VALUES} values, counting aliases")
+        if depth > MAX_DEPTH:
+            raise where.error(f"nested deeper than the limit of {MAX_DEPTH} levels")
+
+
+def _kind(event: Any) -> str:
+    return type(event).__name__.removesuffix("Event")
