@@ -40,10 +40,24 @@ def in_python(appliance):
         ("version: 1\n" + CLEAN + "---\n", "utf-8-sig"),
         (CLEAN.replace("\n", "\r\n").replace("50+10j", "50 + j10 Ω"), "utf-16"),
         (CLEAN.upper(), "utf-8"),
-        (CLEAN.replace("20 MHz", "2e7").replace("10 m", '"0,01 km"').replace("rg58", "RG-58"), "utf-8"),
+        (
+            CLEAN.replace("20 MHz", "2e7").replace("10 m", '"0,01 km"').replace("rg58", "RG-58"),
+            "utf-8",
+        ),
         (CLEAN.replace(": A", ": on").replace(": B", ": 010").replace(": C", ": 10"), "utf-8"),
-        (CLEAN.replace("impedance: 75, velocity: 2.0e8", "inductance: 375 µH/km, capacitance: 66.6666667 pF/m"), "utf-8"),
-        (CLEAN.replace("source: {", "source: &s {").replace("receiver: {", "receiver: {<<: *s, "), "utf-8"),
+        (
+            CLEAN.replace(
+                "impedance: 75, velocity: 2.0e8",
+                "inductance: 375 µH/km, capacitance: 66.6666667 pF/m",
+            ),
+            "utf-8",
+        ),
+        (
+            CLEAN.replace("source: {", "source: &s {").replace(
+                "receiver: {", "receiver: {<<: *s, "
+            ),
+            "utf-8",
+        ),
     ],
 )
 def test_files_as_people_save_them(tmp_path, text, encoding):
@@ -56,10 +70,22 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
     "text, appliance",
     [
         ("impedance: Short", 0),
-        ("type: rlc, resistance: 1 kΩ, capacitance: 1 nF, parallel: yes", networks.RLCLoad(1e3, None, 1e-9, parallel=True)),
-        ("type: resonant, resistance: 500, q: 5, frequency: 4 MHz", networks.ResonantLoad(500, 5, 4e6)),
-        ("type: switched, on: {type: rlc, inductance: 1 uH}, off: open, start: 0.2", networks.SwitchedLoad(networks.RLCLoad(None, 1e-6), "open", start=0.2)),
-        ("type: tabulated, impedances: [5, 9j], phases: [0, 0.2], hold: true", networks.TabulatedLoad([5, 9j], phases=[0, 0.2], hold=True)),
+        (
+            "type: rlc, resistance: 1 kΩ, capacitance: 1 nF, parallel: yes",
+            networks.RLCLoad(1e3, None, 1e-9, parallel=True),
+        ),
+        (
+            "type: resonant, resistance: 500, q: 5, frequency: 4 MHz",
+            networks.ResonantLoad(500, 5, 4e6),
+        ),
+        (
+            "type: switched, on: {type: rlc, inductance: 1 uH}, off: open, start: 0.2",
+            networks.SwitchedLoad(networks.RLCLoad(None, 1e-6), "open", start=0.2),
+        ),
+        (
+            "type: tabulated, impedances: [5, 9j], phases: [0, 0.2], hold: true",
+            networks.TabulatedLoad([5, 9j], phases=[0, 0.2], hold=True),
+        ),
     ],
 )
 def test_load_types(tmp_path, text, appliance):
@@ -106,7 +132,9 @@ def test_errors_name_the_file_and_line(tmp_path, old, new, line, message):
         load(tmp_path, CLEAN.replace(old, new))
 
 
-@pytest.mark.parametrize("text, message", [("", "empty"), ("#" * 3_000_000, "limit")], ids=["0", "3M"])
+@pytest.mark.parametrize(
+    "text, message", [("", "empty"), ("#" * 3_000_000, "limit")], ids=["0", "3M"]
+)
 def test_sizes(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
         load(tmp_path, text)
@@ -124,7 +152,13 @@ def test_damaged_files_load_or_name_the_file(tmp_path, at, cut, insert):
 
 @pytest.mark.parametrize(
     "text, value",
-    [("50", 50), ("50 − j10 Ω", 50 - 10j), ("(1+2i) kΩ", 1e3 + 2e3j), ("-1e-2J", -0.01j), ("1,5+2j", 1.5 + 2j)],
+    [
+        ("50", 50),
+        ("50 − j10 Ω", 50 - 10j),
+        ("(1+2i) kΩ", 1e3 + 2e3j),
+        ("-1e-2J", -0.01j),
+        ("1,5+2j", 1.5 + 2j),
+    ],
 )
 def test_complex_values(text, value):
     assert parse_complex(text, "ohm", "z") == value

@@ -12,13 +12,24 @@ IDEAL = Cable.ideal(75, 2e8)
 GRAPHS = {
     "stub": ([("A", "B", 30, "awg24"), ("B", "C", 50, "awg26"), ("B", "D", 12, "rg59")], {}),
     "tree": (
-        [("A", "B", 9, "home-2.5"), ("B", "D", 4, "nm-b"), ("B", "E", 7, "nayy50"),
-         ("E", "F", 3, "rg6"), ("E", "C", 11, "home-1.5")],
+        [
+            ("A", "B", 9, "home-2.5"),
+            ("B", "D", 4, "nm-b"),
+            ("B", "E", 7, "nayy50"),
+            ("E", "F", 3, "rg6"),
+            ("E", "C", 11, "home-1.5"),
+        ],
         {"D": 20 + 30j, "F": networks.ResonantLoad(700, 6, 8e6), "E": 300},
     ),
     "ring": (
-        [("A", "B", 9, "rg58"), ("B", "C", 14, "home-4"), ("C", "D", 5, "home-4"),
-         ("D", "A", 21, "nm-b"), ("D", "B", 8, "rg59"), ("D", "B", 3, "awg24")],
+        [
+            ("A", "B", 9, "rg58"),
+            ("B", "C", 14, "home-4"),
+            ("C", "D", 5, "home-4"),
+            ("D", "A", 21, "nm-b"),
+            ("D", "B", 8, "rg59"),
+            ("D", "B", 3, "awg24"),
+        ],
         {"D": networks.RLCLoad(10, 1e-6, 1e-9)},
     ),
 }
@@ -28,10 +39,14 @@ def error_db(got, wanted):
     return 20 * np.log10(np.linalg.norm(got - wanted) / np.linalg.norm(wanted) + 1e-30)
 
 
-@pytest.mark.parametrize("name, losses", [("awg26", (10.72, 25.41, 85.31)), ("awg24", (7.47, 20.38, 67.46))])
+@pytest.mark.parametrize(
+    "name, losses", [("awg26", (10.72, 25.41, 85.31)), ("awg24", (7.47, 20.38, 67.46))]
+)
 def test_a_kilometre_of_pair_has_the_published_loss(name, losses):
     line = Network("A", "B", [("A", "B", 1000, name)], source_impedance=100, receiver_impedance=100)
-    assert -20 * np.log10(2 * abs(line.response([1e5, 1e6, 1e7]))) == pytest.approx(losses, abs=0.01)
+    assert -20 * np.log10(2 * abs(line.response([1e5, 1e6, 1e7]))) == pytest.approx(
+        losses, abs=0.01
+    )
 
 
 def test_coax_loss_follows_its_data_sheet_fit():
@@ -146,9 +161,24 @@ def test_hundreds_of_decibels_of_loss_stay_accurate():
         ([("A", "B", 10, IDEAL)] * 2, {}, [0, 10e6], [0.5, -0.5]),
         ([("A", "B", 0, IDEAL), ("B", "C", 10, IDEAL)], {}, [5e6, 10e6], [0, 0.5]),
         ([("A", "B", 0, IDEAL), ("B", "B", 20, IDEAL)], {}, [5e6, 10e6], [0, 0.5]),
-        ([("A", "B", 0, IDEAL), ("B", "C", 10, IDEAL)], {"loads": {"C": "short"}}, [0, 5e6], [0, 0.5]),
-        ([("A", "B", 10, IDEAL)], {"source_impedance": 0, "receiver_impedance": "open"}, [0, 1e7 / 3], [1, 2]),
-        ([("A", "B", 10, IDEAL)], {"source_impedance": "open", "receiver_impedance": "open"}, [0, 1e6], [0, 0]),
+        (
+            [("A", "B", 0, IDEAL), ("B", "C", 10, IDEAL)],
+            {"loads": {"C": "short"}},
+            [0, 5e6],
+            [0, 0.5],
+        ),
+        (
+            [("A", "B", 10, IDEAL)],
+            {"source_impedance": 0, "receiver_impedance": "open"},
+            [0, 1e7 / 3],
+            [1, 2],
+        ),
+        (
+            [("A", "B", 10, IDEAL)],
+            {"source_impedance": "open", "receiver_impedance": "open"},
+            [0, 1e6],
+            [0, 0],
+        ),
         ([("A", "B", 10, IDEAL)], {"receiver_impedance": "short"}, [0, 1e6], [0, 0]),
     ],
 )

@@ -1,5 +1,6 @@
 """Communication over wires whose response changes with the mains cycle."""
 
+from . import networks
 from ._native import version as __version__
 from .blocks.emulator import lptv_channel_cc, lptv_channel_ff
 from .blocks.estimator import zadeh_estimator_cc, zadeh_estimator_ff
@@ -21,6 +22,7 @@ from .model.bases import FourierBasis
 from .model.channel import Channel
 from .model.lifted import LiftedChannel, solve_tall
 from .model.step_bases import PiecewiseBasis, WaveletBasis
+from .networks import Network
 from .noise.model import Noise
 
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "LiftedChannel",
     "Noise",
     "PiecewiseBasis",
+    "Network",
     "RecordingWriter",
     "Training",
     "UnidentifiableError",
@@ -46,6 +49,7 @@ __all__ = [
     "lptv_channel_ff",
     "noisy_line_cc",
     "noisy_line_ff",
+    "networks",
     "open_recording",
     "solve_tall",
     "training_inserter_cc",

@@ -96,7 +96,9 @@ def _cable(entry: Located) -> Cable:
         fields = entry.fields(("impedance", "velocity"))
         return Cable.ideal(fields["impedance"].quantity("ohm"), fields["velocity"].quantity("m/s"))
     fields = entry.fields(("inductance", "capacitance"), ("resistance", "conductance"))
-    values = (_per_metre(fields[k], unit) if k in fields else 0.0 for k, unit in _RLCG_UNITS.items())
+    values = (
+        _per_metre(fields[k], unit) if k in fields else 0.0 for k, unit in _RLCG_UNITS.items()
+    )
     return Cable.rlcg(*values)
 
 
@@ -144,10 +146,17 @@ _LOAD_TYPES: dict[str, tuple[Callable[..., loads.Load], _Readers, _Readers]] = {
     "rlc": (
         loads.RLCLoad,
         {},
-        {"resistance": _ohms, "inductance": _henries, "capacitance": _farads, "parallel": Located.flag},
+        {
+            "resistance": _ohms,
+            "inductance": _henries,
+            "capacitance": _farads,
+            "parallel": Located.flag,
+        },
     ),
     "resonant": (
-        loads.ResonantLoad, {"resistance": _ohms, "q": Located.number, "frequency": _hertz}, {}
+        loads.ResonantLoad,
+        {"resistance": _ohms, "q": Located.number, "frequency": _hertz},
+        {},
     ),
     "switched": (
         loads.SwitchedLoad,
