@@ -9,7 +9,6 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from . import checks
@@ -114,10 +113,8 @@ def read_yaml(path: PathLike) -> Located:
     """The one document in a file."""
     import yaml
 
-    if Path(path).is_file() and Path(path).stat().st_size > MAX_BYTES:
-        raise ValueError(f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB")
     # Text pasted from a web page is indented with no-break spaces.
-    text = read_text(path).replace("\xa0", " ")
+    text = read_text(path, max_bytes=MAX_BYTES).replace("\xa0", " ")
     events = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     try:
         return _Builder(events, str(path)).document()
