@@ -4,6 +4,7 @@ import subprocess
 
 import numpy as np
 import pytest
+import scipy.constants  # noqa: F401 (scikit-rf expects it, and SciPy 1.10 does not load it)
 from gnuradio import tlblock
 from gnuradio.tlblock import networks
 from gnuradio.tlblock.networks import Cable, Network, cable

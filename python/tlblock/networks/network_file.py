@@ -24,7 +24,8 @@ def read_network(path: PathLike) -> Network:
     root = read_yaml(path)
     _check_version(root)
     top = root.fields(("source", "receiver"), _OPTIONAL_KEYS)
-    top = {key: entry for key, entry in top.items() if entry.value or key not in _OPTIONAL_KEYS}
+    nulls = {key for key in _OPTIONAL_KEYS if key in top and top[key].value in ("~", "null")}
+    top = {key: entry for key, entry in top.items() if key not in nulls}
     node = _NodeNames()
     options: dict[str, Any] = {}
     for end in ("source", "receiver"):

@@ -166,8 +166,7 @@ class _Builder:
         count, deepest, self._deepest = self._count, self._deepest, 0
         self._spend(here, 1, depth)
         if _kind(event) == "Scalar":
-            is_null = not event.style and event.value in ("~", "null") and depth == 1
-            result = replace(here, value="" if is_null else event.value.strip())
+            result = replace(here, value=event.value.strip())
         elif _kind(event) == "SequenceStart":
             entry = f"an entry of {name}"
             values = [self._value(child, entry, depth + 1) for child in self._until("SequenceEnd")]
