@@ -24,7 +24,9 @@ def error_db(channel, response, rng):
     f = channel.center_frequency + RATE * np.linspace(-0.4, 0.4, 3001)
     f, phases = f[f >= 0], rng.random(300)
     truth = response(phases, f)
-    error = np.mean(abs(channel.response(f, phases) - truth) ** 2) / np.mean(abs(truth) ** 2)
+    lags = np.arange(channel.memory + 1)[:, None] - channel.delay
+    fitted = channel.taps(phases) @ echo(f - channel.center_frequency, lags)
+    error = np.mean(abs(fitted - truth) ** 2) / np.mean(abs(truth) ** 2)
     return 10 * np.log10(error)
 
 

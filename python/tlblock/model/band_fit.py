@@ -85,7 +85,7 @@ class BandFit:
 
     def _trim(self, span: list[int], side: int, allowed: float) -> None:
         low, high = 0, span[side]
-        while high - low > high // 64:
+        while high - low > high // 512:
             span[side] = (low + high) // 2
             low, high = (
                 (low, span[side]) if self._error(*span) <= allowed else (span[side] + 1, high)
@@ -100,6 +100,12 @@ class BandFit:
         self._trim(span, 1, least + 0.8 * (allowed - least))
         self._trim(span, 0, allowed)
         self._trim(span, 1, allowed)
+        # Taps on one side can stand in for those on the other, but wastefully: look for the balance.
+        for before in np.unique(np.geomspace(1, span[0] + 1, 16).astype(int))[::-1] - 1:
+            shorter = [int(before), min(sum(span) - 1 - int(before), self._most_after)]
+            if shorter[1] >= 0 and self._error(*shorter) <= allowed:
+                span = shorter
+                self._trim(span, 1, allowed)
         before, after = span
         taps, error = self._solve(before, after)
         late = min(self._error(self._most_before, after), error)

@@ -140,7 +140,7 @@ def sample_response(
     rate = checks.positive("sample_rate", sample_rate)
     center = checks.number("center_frequency", center_frequency or 0.0, 0)
     checks.positive("mains_hz", mains_hz)
-    tolerance = 10 ** (checks.number("tolerance_db", tolerance_db, -100, -10) / 10)
+    tolerance = 10 ** (checks.number("tolerance_db", tolerance_db, -100, 0) / 10)
     jumps = np.sort(checks.numeric_array("edges", edges, 1) % 1.0 % 1.0)
     jumps = jumps[np.diff(jumps, append=jumps[:1] + 1) > 1e-7]
 

@@ -18,8 +18,8 @@ _SCALARS = ("sample_rate", "mains_hz", "center_frequency", "delay")
 _MAX_BYTES = 4 * 16 * limits.MAX_COEFFICIENTS
 
 
-def write(path: PathLike, channel: Any) -> None:
-    arrays = {
+def to_arrays(channel: Any) -> dict[str, Any]:
+    return {
         "format_version": FORMAT_VERSION,
         "basis": channel.basis.kind,
         "coefficients": channel.coefficients,
@@ -27,8 +27,11 @@ def write(path: PathLike, channel: Any) -> None:
         **{name: getattr(channel, name) for name in _SCALARS},
         **channel.basis._arrays(),
     }
+
+
+def write(path: PathLike, channel: Any) -> None:
     with atomic_write(path) as temporary, open(temporary, "wb") as file:
-        np.savez(file, **arrays)
+        np.savez(file, **to_arrays(channel))
 
 
 def _read_arrays(path: PathLike) -> dict[str, np.ndarray]:
@@ -62,22 +65,25 @@ def _basis(arrays: dict[str, np.ndarray]) -> Basis:
     raise ValueError(f"its basis {kind!r} is unknown to this release")
 
 
+def from_arrays(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    version = arrays["format_version"].item()
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {version}, and this release reads {FORMAT_VERSION}; "
+            "upgrade gr-tlblock"
+        )
+    return {
+        "coefficients": arrays["coefficients"],
+        "basis": _basis(arrays),
+        "metadata": json.loads(arrays["metadata"].tobytes()),
+        **{name: arrays[name].item() for name in _SCALARS},
+    }
+
+
 def read(path: PathLike) -> dict[str, Any]:
     """The arguments of `Channel` that the file holds."""
     try:
-        arrays = _read_arrays(path)
-        version = arrays["format_version"].item()
-        if version != FORMAT_VERSION:
-            raise ValueError(
-                f"it has format version {version}, and this release reads {FORMAT_VERSION}; "
-                "upgrade gr-tlblock"
-            )
-        return {
-            "coefficients": arrays["coefficients"],
-            "basis": _basis(arrays),
-            "metadata": json.loads(arrays["metadata"].tobytes()),
-            **{name: arrays[name].item() for name in _SCALARS},
-        }
+        return from_arrays(_read_arrays(path))
     except KeyError as error:
         raise ValueError(f"it is not a channel file: it has no {error}") from None
     except OSError as error:
