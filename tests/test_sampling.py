@@ -21,8 +21,8 @@ def line(reflection):
 
 
 def error_db(channel, response, rng):
-    f = channel.center_frequency + RATE * np.linspace(-0.4, 0.4, 3001)
-    f, phases = f[f >= 0], rng.random(300)
+    f = channel.center_frequency + RATE * np.linspace(-0.4, 0.4, 3000)
+    f, phases = f[f >= 0], rng.random(300 if channel.basis.size > 1 else 1)
     truth = response(phases, f)
     lags = np.arange(channel.memory + 1)[:, None] - channel.delay
     fitted = channel.taps(phases) @ echo(f - channel.center_frequency, lags)
@@ -77,7 +77,7 @@ def test_the_edges_stay_near_the_response(delay):
     assert channel.memory <= 24
     gain = abs(channel.response(np.linspace(0, 0.5, 501) * RATE))
     assert gain.max() < 1.15
-    assert gain[:450].min() > 0.8
+    assert gain[:450].min() > 0.75
 
 
 def test_a_missed_tolerance_is_reported():

@@ -15,6 +15,8 @@ from .blocks.training import (
 )
 from .estimation import Estimate, UnidentifiableError, ZadehEstimator, estimate_harmonics
 from .formats.channels import load_channel
+from .formats.matlab import export_mat
+from .formats.measurement import load_measurement
 from .formats.recording_reader import open_recording
 from .formats.recording_writer import RecordingWriter
 from .link.training import Training
@@ -42,9 +44,11 @@ __all__ = [
     "channel_from_pmt",
     "channel_to_pmt",
     "estimate_harmonics",
+    "export_mat",
     "line_noise_cc",
     "line_noise_ff",
     "load_channel",
+    "load_measurement",
     "lptv_channel_cc",
     "lptv_channel_ff",
     "noisy_line_cc",

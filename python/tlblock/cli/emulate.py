@@ -40,7 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     source = open_input(args, "input")
     channel = load_channel(
-        args.channel, sample_rate=source.sample_rate, center_frequency=source.center_frequency
+        args.channel,
+        sample_rate=source.sample_rate,
+        center_frequency=source.center_frequency,
+        real=source.is_real,
     )
     is_real = source.is_real and channel.is_real
     stream = channel.stream(

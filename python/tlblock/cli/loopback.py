@@ -8,8 +8,6 @@ import shutil
 import tempfile
 from typing import BinaryIO
 
-import numpy as np
-
 from ..flowgraphs.loopback import LoopbackResult, Payload, run_loopback
 from ..formats.channels import load_channel
 from ..link import qam
@@ -25,21 +23,13 @@ _BUILT_IN_BYTES = 1 << 16
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="default: a built-in payload")
-    parser.add_argument("--channel", help="default: a built-in time-varying line")
+    parser.add_argument("--channel", default="home-typical", help="default: %(default)s")
     parser.add_argument("--snr", metavar="DB", default=35.0, help="Es/N0 (default: %(default)g)")
     parser.add_argument(
         "--modulation", default="qpsk", help=f"{', '.join(qam.BITS_PER_SYMBOL)} (default: qpsk)"
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     parser.add_argument("--output", metavar="FILE", help="where to write the received bytes")
-
-
-def _built_in_channel() -> Channel:
-    phases = np.arange(64)[:, None] / 64
-    echoes = np.array([0.1, 0.6, 0.2j, -0.15, 0, 0.1j, 0.05, 0, -0.03])
-    swing = np.array([0, 0.15j, -0.1, 0.05j, 0.05, 0, 0, 0.02, 0])
-    snapshots = echoes + swing * np.cos(4 * np.pi * phases)
-    return Channel.from_harmonics(Channel.from_snapshots(snapshots, 2e6).harmonics(2), 2e6)
 
 
 def _open_payload(path: str | None, files: contextlib.ExitStack) -> BinaryIO:
@@ -58,7 +48,7 @@ def run(args: argparse.Namespace) -> Report:
     modulation = qam.modulation_name(args.modulation)
     snr_db = checks.number("--snr", parse_quantity(args.snr, "dB", "--snr"), -30, 200)
     seed = checks.integer("--seed", args.seed, 0, 2**63 - 2)
-    channel = load_channel(args.channel) if args.channel else _built_in_channel()
+    channel = load_channel(args.channel)
     with contextlib.ExitStack() as files:
         file = _open_payload(args.file, files)
         payload = Payload(file, file.seek(0, os.SEEK_END), qam.BITS_PER_SYMBOL[modulation], seed)

@@ -19,6 +19,7 @@ from .report import Report
 
 COMMANDS = {
     "loopback": "send a file through an emulated line and back, and measure the link",
+    "channel": "list the presets, or describe a channel and save it",
     "emulate": "pass a recording through a channel",
     "estimate": "estimate a channel from recordings of what was sent and received",
 }

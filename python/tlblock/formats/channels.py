@@ -1,28 +1,56 @@
 """The one place that resolves a CHANNEL argument."""
 
+import difflib
 from pathlib import Path
 
 from ..model.channel import Channel
+from ..model.sampling import TOLERANCE_DB
 from ..support.files import PathLike
-from .recording_reader import same_rate
+from .measurement import is_measurement, load_measurement, require_rate
 
 
 def load_channel(
-    spec: PathLike, *, sample_rate: float | None = None, center_frequency: float | None = None
+    spec: PathLike,
+    *,
+    sample_rate: float | None = None,
+    center_frequency: float | None = None,
+    real: bool = False,
+    tolerance_db: float = TOLERANCE_DB,
 ) -> Channel:
     """The channel that `spec` names.
 
     Args:
-        spec: The path of a channel file.
+        spec: A preset's name, or the path of a channel file, a network file or a measurement.
         sample_rate: The rate, in samples per second, at which the channel must hold.
         center_frequency: The signal's, in Hz. A channel file's taps are fixed, so it keeps its own.
+        real: Unless a centre frequency is given, ask for the real model from DC.
+        tolerance_db: The error allowed where a response is turned into taps.
     """
-    if not Path(spec).exists():
-        raise ValueError(f"unknown channel {str(spec)!r}: there is no such file")
-    channel = Channel.load(spec)
-    if sample_rate is not None and not same_rate(channel.sample_rate, sample_rate):
-        raise ValueError(
-            f"the channel {spec} is sampled at {channel.sample_rate:.12g} S/s, but the signal at "
-            f"{sample_rate:.12g} S/s: make the channel at that rate, or resample the signal"
+    # Networks read their measured loads through this package, so they come in late.
+    from ..networks import presets
+    from ..networks.network import Network
+
+    real = real and not center_frequency
+    if isinstance(spec, str) and presets.is_preset(spec):
+        if network := presets.preset_network(spec):
+            return network.channel(sample_rate, center_frequency, tolerance_db, real=real)
+        return presets.preset_channel(
+            spec, sample_rate=sample_rate, center_frequency=center_frequency, real=real
         )
+    if not Path(spec).exists():
+        nearest = difflib.get_close_matches(str(spec).lower(), presets.PRESETS, n=1, cutoff=0.5)
+        hint = f"did you mean {nearest[0]!r}?" if nearest else "`tlblock channel` lists the presets"
+        raise ValueError(f"unknown channel {str(spec)!r}: there is no such file or preset; {hint}")
+    if Path(spec).suffix.lower() in (".yml", ".yaml"):
+        return Network.load(spec).channel(sample_rate, center_frequency, tolerance_db, real=real)
+    if is_measurement(spec):
+        return load_measurement(
+            spec,
+            sample_rate=sample_rate,
+            center_frequency=center_frequency,
+            tolerance_db=tolerance_db,
+            real=real,
+        )
+    channel = Channel.load(spec)
+    require_rate(channel, sample_rate)
     return channel

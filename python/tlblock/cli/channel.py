@@ -1,0 +1,145 @@
+"""`tlblock channel`: list the presets, or describe a channel and save it."""
+
+import argparse
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..formats.channels import load_channel
+from ..formats.matlab import export_mat
+from ..model.bases import FourierBasis
+from ..model.channel import Channel
+from ..model.sampling import TOLERANCE_DB
+from ..model.statistics import Statistics, statistics
+from ..networks.presets import PRESETS
+from ..support import checks
+from ..support.files import check_writable, refuse_overwriting
+from ..support.units import format_quantity, parse_quantity
+from .report import Report
+
+_WRITERS = {".npz": Channel.save, ".mat": export_mat}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "channel",
+        nargs="?",
+        metavar="CHANNEL",
+        help="a preset, channel file, network file or measurement",
+    )
+    parser.add_argument("--list", action="store_true", help="list the presets")
+    parser.add_argument("--sample-rate", metavar="RATE", help="default: the channel's own")
+    parser.add_argument("--center-frequency", metavar="HZ", help="0 gives real taps from DC")
+    parser.add_argument("--mains", metavar="HZ", help="default: the channel's own, or 50")
+    parser.add_argument(
+        "--tolerance",
+        metavar="DB",
+        default=TOLERANCE_DB,
+        help="error allowed in making the taps (default: %(default)g)",
+    )
+    parser.add_argument("--output", metavar="FILE", help="a channel file (.npz), or MATLAB's .mat")
+
+
+def _hertz(value: str | None, option: str) -> float | None:
+    return None if value is None else checks.number(option, parse_quantity(value, "Hz", option), 0)
+
+
+def run(args: argparse.Namespace) -> Report:
+    if args.list or args.channel is None:
+        if args.output:
+            raise ValueError("--output needs a CHANNEL, and no --list")
+        lines = [f"{name:18}{description}" for name, description in PRESETS.items()]
+        return Report("\n".join(lines), {"presets": PRESETS})
+    rate = _hertz(args.sample_rate, "--sample-rate")
+    center = _hertz(args.center_frequency, "--center-frequency")
+    mains = _hertz(args.mains, "--mains")
+    tolerance = parse_quantity(args.tolerance, "dB", "--tolerance")
+    checks.number("--tolerance", tolerance, -100, 0)
+    if args.output:
+        refuse_overwriting(args.output, args.channel)
+        check_writable(args.output)
+        if Path(args.output).suffix.lower() not in _WRITERS:
+            raise ValueError(f"--output must end in .npz or .mat, not {args.output!r}")
+
+    channel = load_channel(
+        args.channel, sample_rate=rate, center_frequency=center, tolerance_db=tolerance
+    )
+    if center is not None and center != channel.center_frequency:
+        raise ValueError(
+            f"the taps of {args.channel} are fixed around {channel.center_frequency:.12g} Hz; "
+            "make the channel again from its network or measurement"
+        )
+    if mains is not None:
+        channel = channel.replace(mains_hz=mains)
+    figures = statistics(channel)
+    lines = [*_shape(channel), *_figures(figures), *_remarks(channel.metadata)]
+    if args.output:
+        _WRITERS[Path(args.output).suffix.lower()](channel, args.output)
+        lines.append(f"Wrote {args.output}")
+    fields = {
+        "sample_rate": channel.sample_rate,
+        "center_frequency": channel.center_frequency,
+        "mains_hz": channel.mains_hz,
+        "is_real": channel.is_real,
+        "memory": channel.memory,
+        "delay": channel.delay,
+        "basis": channel.basis.kind,
+        "basis_size": channel.basis.size,
+        "order": getattr(channel.basis, "order", None),
+        **asdict(figures),
+        "truncation": channel.metadata.get("truncation"),
+        "notes": channel.metadata.get("notes", []),
+        "output": args.output,
+    }
+    return Report("\n".join(lines), fields)
+
+
+def _shape(channel: Channel) -> list[str]:
+    basis, center = channel.basis, channel.center_frequency
+    variation = (
+        f"M={basis.order}"
+        if isinstance(basis, FourierBasis)
+        else f"{basis.size} {basis.kind} functions"
+    )
+    return [
+        f"{'Real' if channel.is_real else 'Complex'} taps at "
+        f"{format_quantity(channel.sample_rate, 'S/s')}"
+        f"{' around ' + format_quantity(center, 'Hz') if center else ''}, "
+        f"{channel.mains_hz:g} Hz mains: L={channel.memory}, {variation}, delay {channel.delay:g}"
+    ]
+
+
+def _figures(figures: Statistics) -> list[str]:
+    coherence = figures.coherence_bandwidth
+    width = format_quantity(coherence, "Hz") if math.isfinite(coherence) else "over half the band"
+    return [
+        f"Attenuation:         {round(figures.attenuation_db, 1) + 0.0} dB",
+        f"RMS delay spread:    {format_quantity(round(figures.delay_spread, 13), 's')}",
+        f"Coherence bandwidth: {width}",
+        f"RMS Doppler spread:  {figures.doppler_spread:.1f} Hz",
+    ]
+
+
+def _remarks(metadata: dict[str, Any]) -> list[str]:
+    notes, cut = metadata.get("notes"), metadata.get("truncation", {})
+    lines = [str(note) for note in notes] if isinstance(notes, list) else []
+    # A channel file's metadata is the user's to change.
+    try:
+        parts = [
+            f"{label} {cut[key]:.0f} dB" if cut[key] > -200 else f"{label} none"
+            for key, label in (
+                ("before_db", "before"),
+                ("after_db", "after"),
+                ("harmonics_db", "harmonics"),
+                ("total_db", "in all"),
+            )
+        ]
+        lines.insert(0, f"Cut off:             {', '.join(parts)}")
+        if not cut["met"]:
+            lines.append(
+                f"The tolerance of {cut['tolerance_db']:g} dB was NOT met within the size limits."
+            )
+    except (KeyError, TypeError, ValueError):
+        pass
+    return lines
