@@ -1,3 +1,4 @@
+import commands
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, tlblock
@@ -164,3 +165,34 @@ def test_line_and_noise_share_the_mains_phase_through_a_tag(chunk):
 def test_bad_descriptions_are_named(description, cause):
     with pytest.raises(ValueError, match=cause):
         Noise(description, 1e6)
+
+
+NETWORK = """sample_rate: 1 MHz
+source: {node: A}
+receiver: {node: A}
+noise:
+  - type: background
+    spectrum: -60 dBm/Hz
+"""
+
+
+def test_a_network_file_names_its_noise_and_emulate_adds_it(tmp_path):
+    (tmp_path / "line.yml").write_text(NETWORK)
+    np.ones(100_000, np.float32).tofile(tmp_path / "in.f32")
+    emulate = (
+        "emulate",
+        "--channel",
+        tmp_path / "line.yml",
+        tmp_path / "in.f32",
+        tmp_path / "out.f32",
+    )
+    for options, variance in (((), 0.025), (("--snr", 20), 0.0025), (("--noise", "none"), 0)):
+        assert commands.tlblock(*emulate, *options)[0] == 0
+        y = np.fromfile(tmp_path / "out.f32", np.float32)
+        assert np.mean((y - 0.5) ** 2) == pytest.approx(variance, rel=0.02, abs=1e-9)
+
+
+def test_an_error_in_a_files_noise_names_its_line(tmp_path):
+    (tmp_path / "line.yml").write_text(NETWORK.replace("spectrum", "spectra"))
+    with pytest.raises(ValueError, match=r"line.yml, line 6: .* did you mean 'spectrum'"):
+        tlblock.Network.load(tmp_path / "line.yml")

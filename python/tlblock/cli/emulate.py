@@ -3,12 +3,18 @@
 import argparse
 import time
 
+import numpy as np
+
 from ..formats.channels import load_channel
+from ..formats.recording import Recording
 from ..formats.recording_writer import RecordingWriter
+from ..model.channel import Channel
 from ..model.stream import EMULATOR_ACCURACY_DB
+from ..noise.model import Noise
 from ..support.files import refuse_overwriting
 from ..support.progress import Progress
 from ..support.units import format_quantity, parse_quantity
+from .noise_options import add_noise_options, read_seed, read_snr
 from .recording_options import add_input, add_sample_rate_option, channel_notes, open_input
 from .report import Report
 
@@ -23,6 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output-format", metavar="FORMAT", help="cf32, cs16, cs8, f32 ... (default: 32-bit float)"
     )
     add_sample_rate_option(parser)
+    add_noise_options(parser, "none, or white with --snr")
+    parser.add_argument("--snr", metavar="DB", help="scale the noise to this, over the whole band")
     parser.add_argument(
         "--phase",
         metavar="CYCLES",
@@ -37,6 +45,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _noise(args: argparse.Namespace, channel: Channel, source: Recording, real: bool) -> Noise:
+    if args.snr is None:
+        return Noise.of(channel, args.noise or channel.metadata.get("noise", "none"), real=real)
+    snr_db = read_snr(args.snr)
+    stream = channel.stream(real=real, accuracy_db=-40)
+    energy = 0.0
+    with Progress("measure the level", source.length) as progress:
+        for chunk in source.chunks():
+            energy += float(np.square(stream.process(chunk).view(np.float32)).sum(dtype=float))
+            progress.advance(len(chunk))
+    variance = energy / max(source.length, 1) * 10 ** (-snr_db / 10)
+    return Noise.of(channel, args.noise, real=real, variance=variance)
+
+
 def run(args: argparse.Namespace) -> Report:
     source = open_input(args, "input")
     channel = load_channel(
@@ -46,9 +68,10 @@ def run(args: argparse.Namespace) -> Report:
         real=source.is_real,
     )
     is_real = source.is_real and channel.is_real
+    phase = parse_quantity(args.phase, "cycles", "--phase")
     stream = channel.stream(
         real=is_real,
-        phase=parse_quantity(args.phase, "cycles", "--phase"),
+        phase=phase,
         accuracy_db=parse_quantity(args.accuracy, "dB", "--accuracy"),
     )
     sink = RecordingWriter(
@@ -62,10 +85,14 @@ def run(args: argparse.Namespace) -> Report:
     for file in sink.files:
         refuse_overwriting(file, *source.files, args.channel)
 
+    noise = _noise(args, channel, source, is_real)
+    noise_stream = noise.stream(read_seed(args), phase)
+
     started = time.perf_counter()
     with sink, Progress("emulate", source.length) as progress:
         for chunk in source.chunks():
-            sink.write(stream.process(chunk))
+            received = stream.process(chunk)
+            sink.write(noise_stream.add(received) if noise.variance else received)
             progress.advance(len(chunk))
     speed = sink.length / (time.perf_counter() - started)
 
@@ -90,6 +117,7 @@ def run(args: argparse.Namespace) -> Report:
         "samples": sink.length,
         "sample_rate": channel.sample_rate,
         "sample_format": sink.sample_format.name,
+        "noise_variance": noise.variance,
         "clipped": sink.clipped,
         "samples_per_second": speed,
     }

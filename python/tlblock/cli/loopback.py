@@ -13,9 +13,10 @@ from ..formats.channels import load_channel
 from ..link import qam
 from ..link.pseudorandom import random_bytes
 from ..model.channel import Channel
-from ..support import checks
+from ..noise.model import Noise
 from ..support.files import atomic_write, refuse_overwriting
-from ..support.units import format_quantity, parse_quantity
+from ..support.units import format_quantity
+from .noise_options import add_noise_options, read_seed, read_snr
 from .report import Report
 
 _BUILT_IN_BYTES = 1 << 16
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--modulation", default="qpsk", help=f"{', '.join(qam.BITS_PER_SYMBOL)} (default: qpsk)"
     )
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add_noise_options(parser, "white")
     parser.add_argument("--output", metavar="FILE", help="where to write the received bytes")
 
 
@@ -46,9 +47,11 @@ def _open_payload(path: str | None, files: contextlib.ExitStack) -> BinaryIO:
 
 def run(args: argparse.Namespace) -> Report:
     modulation = qam.modulation_name(args.modulation)
-    snr_db = checks.number("--snr", parse_quantity(args.snr, "dB", "--snr"), -30, 200)
-    seed = checks.integer("--seed", args.seed, 0, 2**63 - 2)
+    snr_db, seed = read_snr(args.snr), read_seed(args)
     channel = load_channel(args.channel)
+    if channel.power == 0:
+        raise ValueError("the channel's taps are all zero, so nothing would be received")
+    noise = Noise.of(channel, args.noise, variance=channel.power * 10 ** (-snr_db / 10))
     with contextlib.ExitStack() as files:
         file = _open_payload(args.file, files)
         payload = Payload(file, file.seek(0, os.SEEK_END), qam.BITS_PER_SYMBOL[modulation], seed)
@@ -56,7 +59,7 @@ def run(args: argparse.Namespace) -> Report:
         if args.output:
             refuse_overwriting(args.output, *filter(None, (args.file, args.channel)))
             output = files.enter_context(files.enter_context(atomic_write(args.output)).open("wb"))
-        result = run_loopback(payload, channel, snr_db, seed, output)
+        result = run_loopback(payload, channel, noise, seed, output)
     return _report(result, channel, modulation, snr_db, seed)
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
-from gnuradio import analog, blocks
+from gnuradio import blocks
 
 from ..blocks.emulator import lptv_channel_cc
 from ..blocks.estimator import zadeh_estimator_cc
+from ..blocks.noise import line_noise_cc
 from ..blocks.stage import Batch, Output, Stage
 from ..blocks.trailing_zeros import tz_equalizer_cc, tz_precoder_cc
 from ..blocks.training import training_inserter_cc, training_remover_cc
@@ -19,6 +20,7 @@ from ..link import qam
 from ..link.pseudorandom import random_bytes
 from ..link.training import Training
 from ..model.channel import Channel
+from ..noise.model import Noise
 from ..support.progress import Progress
 from ..support.units import decibels
 from .runner import Flowgraph
@@ -116,12 +118,12 @@ def _energy(values: np.ndarray) -> float:
     return float(np.square(values.view(np.float32)).sum(dtype=np.float64))
 
 
-def _design(channel: Channel, snr_db: float, seed: int) -> tuple[Training, int, int]:
+def _design(channel: Channel, noise_variance: float, seed: int) -> tuple[Training, int, int]:
     """Training, estimation window and highest order, sized as a link's designer would size them:
     from the line's length and speed of change. The receiver gets nothing else of the channel."""
     guard = channel.memory
     block = max(256, 1 << (4 * guard).bit_length())
-    negligible = channel.power * 10 ** (-snr_db / 10) / 100
+    negligible = max(noise_variance, 1e-8 * channel.power) / 100
     order = next(
         (m for m in range(_MAX_ORDER) if channel.truncation_error(m) <= negligible), _MAX_ORDER
     )
@@ -140,13 +142,10 @@ def _design(channel: Channel, snr_db: float, seed: int) -> tuple[Training, int, 
 
 
 def run_loopback(
-    payload: Payload, channel: Channel, snr_db: float, seed: int, output: BinaryIO | None
+    payload: Payload, channel: Channel, noise: Noise, seed: int, output: BinaryIO | None
 ) -> LoopbackResult:
-    if channel.power == 0:
-        raise ValueError("the channel's taps are all zero, so nothing would be received")
-    training, window, max_order = _design(channel, snr_db, seed)
+    training, window, max_order = _design(channel, noise.variance, seed)
     block, guard = training.block_length, training.guard_length
-    noise_variance = channel.power * 10 ** (-snr_db / 10)
     interval_symbols = (training.interval - 1) * training.symbols_per_block
     intervals = max(
         math.ceil(8 * payload.size / payload.load / interval_symbols), len(training.symbols)
@@ -158,7 +157,6 @@ def run_loopback(
     chunk = block * math.gcd(samples // block, 8)
     emulator.set_output_multiple(chunk)
     emulator.set_max_noutput_items(chunk)
-    noise = analog.noise_source_c(analog.GR_GAUSSIAN, math.sqrt(noise_variance), seed + 1)
     estimator = zadeh_estimator_cc(
         training,
         channel.sample_rate,
@@ -172,21 +170,20 @@ def run_loopback(
     static = Channel.from_harmonics(channel.harmonics(0), channel.sample_rate, channel.mains_hz)
 
     graph = Flowgraph("loopback")
-    line = graph.chain(
+    graph.chain(
         _Sender(payload, symbols),
         training_inserter_cc(training),
         tz_precoder_cc(block, guard),
         emulator,
-        blocks.add_cc(),
+        line_noise_cc(noise, seed),
+        estimator,
     )
-    graph.top.connect(noise, (line, 1))
-    graph.chain(line, estimator)
     untagged = graph.chain(estimator, blocks.tag_gate(np.dtype(np.complex64).itemsize))
     with Progress("loopback", symbols) as progress:
         judge = _Judge(payload, output, progress)
         judge_block = graph.add(judge)
         for port, known in enumerate((unknown, channel, static)):
-            equalizer = tz_equalizer_cc(known, block, guard, noise_variance, unbiased=True)
+            equalizer = tz_equalizer_cc(known, block, guard, noise.variance, unbiased=True)
             source = estimator if known is unknown else untagged
             data = graph.chain(source, equalizer, training_remover_cc(training))
             graph.top.connect(data, (judge_block, port))

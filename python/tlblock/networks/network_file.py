@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..formats.touchstone import read_touchstone
+from ..noise.components import parse_noise
 from ..support import checks
 from ..support.files import PathLike
 from ..support.located import Located, read_yaml
@@ -56,7 +57,16 @@ def read_network(path: PathLike) -> Network:
 
 def _noise(entry: Located) -> Any:
     """What the `noise` key puts in the channel's `metadata["noise"]`."""
-    return entry.plain()
+    description = entry.plain()
+    try:
+        parse_noise(description)
+    except ValueError as error:
+        for step in getattr(error, "path", ()):
+            inside: Any = entry.value
+            if isinstance(inside, list) or (isinstance(inside, dict) and step in inside):
+                entry = inside[step]
+        raise entry.error(str(error)) from None
+    return description
 
 
 def _check_version(root: Located) -> None:
