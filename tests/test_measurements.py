@@ -46,6 +46,7 @@ FILES = {
     "units.csv": table("freq,mag,phase\nMHz,dB,deg", *POLAR).encode(),
     "complex.csv": table("f,H", F, H).encode(),
     "s21.csv": table("Freq(Hz),S21 re,S21 im", F, 2 * H.real, 2 * H.imag).encode(),
+    "remarks.csv": CARTESIAN.replace("\n", ",checked\n").encode(),
     "clean.s2p": two_port(F, 2 * H).encode(),
     "reverse.S2P": two_port(F, 0 * H, 2 * H).encode("utf-16"),
     "commas.s2p": two_port(F, 2 * H, 0 * H).replace(".", ",").encode(),
@@ -73,6 +74,12 @@ def test_the_band_is_chosen_or_checked(tmp_path):
     assert load_measurement(path).center_frequency == 16e6
     with pytest.raises(ValueError, match="needs 0 Hz"):
         load_measurement(path, sample_rate=20e6, real=True)
+
+
+def test_an_axis_is_not_taken_for_taps(tmp_path):
+    np.save(tmp_path / "h.npy", np.column_stack([np.arange(9) * 1e-6, np.ones(9)]))
+    with pytest.raises(ValueError, match="ambiguous"):
+        load_measurement(tmp_path / "h.npy", sample_rate=1e6)
 
 
 def test_noise_stays_out_of_the_taps(rng, tmp_path):
@@ -138,6 +145,7 @@ def test_an_export_loads_back_whole(rng, tmp_path, basis):
         ("a.csv", b"f (m),re,im\n1,1,0\n2,1,0\n", "wrong unit"),
         ("a.csv", b"h\n1\n0.5\n", "sample rate"),
         ("a.csv", b"", "no rows"),
+        ("a.csv", b"f,re,im\n1,(1),0\n2,1,0\n", "line 2"),
         ("a.s1p", b"# Hz S RI\n1 0 0\n2 0 0\n", "two-port"),
         ("a.s2p", FILES["clean.s2p"][:-8], "truncated"),
         ("a.s2p", pickle.dumps({}), "cannot read"),

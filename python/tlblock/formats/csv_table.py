@@ -33,7 +33,11 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _bare(cell: str) -> str:
-    return re.sub(r"\s*([+-])\s*", r"\1", cell.strip("()' ").lower()) if len(cell) < 100 else ""
+    text = cell[:100].strip("' ").lower()
+    # NumPy brackets complex numbers; around a real one, brackets may be a spreadsheet's minus.
+    if text.endswith("j)"):
+        text = text.strip("() ")
+    return re.sub(r"\s*([+-])\s*", r"\1", text) if len(cell) < 100 else ""
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -95,7 +99,8 @@ def parse_table(text: str) -> Table:
         raise ValueError(f"it has a line longer than the limit of {_MAX_LINE} characters")
     delimiter = _delimiter([line for line in lines if line.strip(" \t,;")])
     above: list[list[str]] = []
-    rows, numbers = [], []
+    rows: list[list[str]] = []
+    numbers = []
     for number, line in enumerate(lines, 1):
         line = line.strip(" ")
         is_comment = line.startswith(_COMMENT)
@@ -118,9 +123,14 @@ def parse_table(text: str) -> Table:
     for cells, number in zip(rows, numbers):
         if len(cells) != width:
             raise ValueError(f"line {number} has {len(cells)} columns, not {width}")
-    everything = [cell for cells in rows for cell in cells]
+    # A column without a single digit holds remarks.
+    kept = {i: cells for i, cells in enumerate(zip(*rows)) if re.search(r"\d", "".join(cells))}
+    if not kept:
+        raise ValueError("it has no finite numbers")
+    everything = [cell for cells in kept.values() for cell in cells]
     decimal_comma = not any("." in cell for cell in everything) and any(
         "," in cell and not re.fullmatch(_MAYBE_THOUSANDS, cell) for cell in everything
     )
-    columns = [_column(list(cells), numbers, decimal_comma) for cells in zip(*rows)]
-    return Table(_header(above, width), np.array(columns).T)
+    columns = [_column(list(cells), numbers, decimal_comma) for cells in kept.values()]
+    names = [name for i, name in enumerate(_header(above, width)) if i in kept]
+    return Table(names, np.array(columns).T)

@@ -52,8 +52,15 @@ def _array(path: PathLike) -> Sweeps | Impulses:
         )
     rows = checks.numeric_array("the array", np.atleast_2d(array), 2).astype(complex)
     for columns in (rows, rows.T):
-        if columns.shape[1] > 1 and is_frequency_axis(columns[:, 0]):
+        first = columns[:, 0]
+        if columns.shape[1] > 1 and is_frequency_axis(first) and columns.imag.any():
             return interpret(Table([], columns))
+        rises = len(first) > 4 and not first.imag.any() and np.all(np.diff(first.real) > 0)
+        if columns.shape[1] > 1 and (is_frequency_axis(first) or (rises and columns.shape[1] <= 3)):
+            raise ValueError(
+                "it starts with what looks like an axis, and the columns are ambiguous: save "
+                "taps alone, frequencies in Hz beside complex values, or a structured array"
+            )
     return Impulses(rows.T if rows.shape[1] == 1 else rows)
 
 
