@@ -16,7 +16,7 @@ set(TLBLOCK_PYTHON "" CACHE FILEPATH "Python to build for; by default the one GN
 
 # GNU Radio's package would otherwise ask for Boost's test library.
 set(ENABLE_TESTING OFF CACHE BOOL "")
-find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec fft)
 find_package(hwy REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)

@@ -5,6 +5,7 @@ import importlib
 from typing import Any
 
 BENCHMARKS = {
+    "endurance": "endurance.long_link",
     "filter-bank": "emulator.against_filter_bank",
 }
 

@@ -8,7 +8,7 @@ target_include_directories(
 target_link_libraries(
     gnuradio-tlblock
     PUBLIC gnuradio::gnuradio-runtime
-    PRIVATE gnuradio::gnuradio-fft hwy::hwy PkgConfig::FFTW ${FFTW_THREADS_LIBRARY})
+    PRIVATE gnuradio::gnuradio-fec gnuradio::gnuradio-fft hwy::hwy PkgConfig::FFTW ${FFTW_THREADS_LIBRARY})
 target_compile_options(
     gnuradio-tlblock
     # Without this, every std::complex product is a call that handles infinities.

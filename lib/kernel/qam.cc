@@ -62,4 +62,21 @@ void soft_bits(const cfloat* symbols, const float* variances, size_t run, const 
     }
 }
 
+void decision_errors(const cfloat* symbols, int load, size_t run, float* errors, size_t runs)
+{
+    const float half = half_spacings[load], scale = 1 / half;
+    const auto miss = [](float value, int width) {
+        for (int b = width - 1; b >= 0; b--)
+            value = float(1 << b) - std::abs(value);
+        return value * value;
+    };
+    for (size_t r = 0; r < runs; r++) {
+        float sum = 0;
+        for (size_t n = 0; n < run; n++, symbols++)
+            sum += miss(symbols->real() * scale, (load + 1) / 2) +
+                   miss(symbols->imag() * scale, load / 2);
+        errors[r] = sum * half * half / run;
+    }
+}
+
 } // namespace gr::tlblock::kernel::qam

@@ -4,6 +4,11 @@ from . import networks
 from ._native import version as __version__
 from .blocks.emulator import lptv_channel_cc, lptv_channel_ff
 from .blocks.estimator import zadeh_estimator_cc, zadeh_estimator_ff
+from .blocks.frame_decoder import frame_decoder
+from .blocks.frame_estimator import frame_estimator
+from .blocks.frame_synchronizer import frame_synchronizer
+from .blocks.link_receiver import link_receiver
+from .blocks.link_transmitter import frame_encoder, link_transmitter
 from .blocks.messages import channel_from_pmt, channel_to_pmt
 from .blocks.noise import line_noise_cc, line_noise_ff, noisy_line_cc, noisy_line_ff
 from .blocks.trailing_zeros import tz_equalizer_cc, tz_equalizer_ff, tz_precoder_cc, tz_precoder_ff
@@ -19,6 +24,7 @@ from .formats.matlab import export_mat
 from .formats.measurement import load_measurement
 from .formats.recording_reader import open_recording
 from .formats.recording_writer import RecordingWriter
+from .link.settings import LinkSettings
 from .link.training import Training
 from .model.bases import FourierBasis
 from .model.channel import Channel
@@ -32,6 +38,7 @@ __all__ = [
     "Estimate",
     "FourierBasis",
     "LiftedChannel",
+    "LinkSettings",
     "Noise",
     "PiecewiseBasis",
     "Network",
@@ -45,8 +52,14 @@ __all__ = [
     "channel_to_pmt",
     "estimate_harmonics",
     "export_mat",
+    "frame_decoder",
+    "frame_encoder",
+    "frame_estimator",
+    "frame_synchronizer",
     "line_noise_cc",
     "line_noise_ff",
+    "link_receiver",
+    "link_transmitter",
     "load_channel",
     "load_measurement",
     "lptv_channel_cc",

@@ -7,14 +7,14 @@ using namespace pybind11::literals;
 
 namespace {
 
-gr::io_signature::sptr signature(const std::vector<py::dtype>& types)
+gr::io_signature::sptr signature(const std::vector<py::dtype>& types, bool optional)
 {
     std::vector<int> sizes;
     for (const auto& type : types)
         sizes.push_back(type.itemsize());
     if (sizes.empty())
         return gr::io_signature::make(0, 0, 0);
-    return gr::io_signature::makev(sizes.size(), sizes.size(), sizes);
+    return gr::io_signature::makev(optional ? 0 : sizes.size(), sizes.size(), sizes);
 }
 
 /*!
@@ -29,8 +29,8 @@ public:
     batch_block(const std::string& name, const std::vector<py::dtype>& inputs,
                 const std::vector<py::dtype>& outputs, const std::vector<std::string>& ports,
                 py::function step, int first_batch)
-        : gr::block(name, signature(inputs), signature(outputs)),
-          d_python(new python_side{inputs, outputs, std::move(step), {}, {}})
+        : gr::block(name, signature(inputs, false), signature(outputs, true)),
+          d_python(new python_side{inputs, outputs, std::move(step), {}, {}, {}})
     {
         set_tag_propagation_policy(TPP_DONT);
         for (const auto& port : ports)
@@ -45,6 +45,22 @@ public:
             py::gil_scoped_acquire gil;
             delete d_python;
         }
+    }
+
+    //! Calls `handler` with each message that arrives on a new input port.
+    void listen(const std::string& port, py::function handler)
+    {
+        const size_t index = d_python->handlers.size();
+        d_python->handlers.push_back(std::move(handler));
+        message_port_register_in(pmt::intern(port));
+        set_msg_handler(pmt::intern(port), [this, index](const pmt::pmt_t& message) {
+            py::gil_scoped_acquire gil;
+            try {
+                d_python->handlers[index](message);
+            } catch (const std::exception& error) {
+                d_logger->error("message ignored: {}", error.what());
+            }
+        });
     }
 
     void forecast(int, gr_vector_int& required) override
@@ -62,6 +78,8 @@ public:
         const bool ended = !d_finished && gather(offered, inputs);
         if (!d_finished && d_sent == d_ready && (d_filled == d_wanted || ended))
             call_python(ended);
+        if (outputs.empty())
+            d_sent = d_ready;
         if (d_sent == d_ready)
             return d_finished ? int(WORK_DONE) : 0;
         const int count = std::min(room, d_ready - d_sent);
@@ -78,6 +96,7 @@ private:
         std::vector<py::dtype> input_types, output_types;
         py::function step;
         std::vector<py::array> inputs, outputs;
+        std::vector<py::function> handlers;
     };
 
     void start_batch(int size)
@@ -134,7 +153,8 @@ private:
             const py::tuple result = d_python->step(inputs, d_tags, ended);
             take_outputs(result[0]);
             for (const auto& tag : result[1].cast<std::vector<gr::tag_t>>())
-                add_item_tag(0, tag);
+                if (detail()->noutputs() > 0)
+                    add_item_tag(0, tag);
             using messages = std::vector<std::pair<std::string, pmt::pmt_t>>;
             for (const auto& [port, message] : result[2].cast<messages>())
                 message_port_pub(pmt::intern(port), message);
@@ -181,5 +201,6 @@ void bind_batch_block(py::module& module)
                  return gnuradio::make_block_sptr<batch_block>(name, inputs, outputs, ports,
                                                                std::move(step), batch);
              }),
-             "name"_a, "inputs"_a, "outputs"_a, "ports"_a, "step"_a, "first_batch"_a);
+             "name"_a, "inputs"_a, "outputs"_a, "ports"_a, "step"_a, "first_batch"_a)
+        .def("_listen", &batch_block::listen, "port"_a, "handler"_a);
 }

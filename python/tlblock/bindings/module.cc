@@ -6,6 +6,7 @@ void bind_batch_block(py::module& module);
 void bind_blocks(py::module& module);
 void bind_kernels(py::module& module);
 void bind_lag_moments(py::module& module);
+void bind_link(py::module& module);
 void bind_noise(py::module& module);
 void bind_qam(py::module& module);
 
@@ -16,6 +17,7 @@ PYBIND11_MODULE(_native, module)
     module.attr("version") = TLBLOCK_VERSION;
     bind_kernels(module);
     bind_lag_moments(module);
+    bind_link(module);
     bind_noise(module);
     bind_qam(module);
     bind_blocks(module);

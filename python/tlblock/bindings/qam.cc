@@ -47,4 +47,16 @@ void bind_qam(py::module& module)
             return ratios;
         },
         "symbols"_a, "variances"_a, "loads"_a);
+    module.def(
+        "qam_decision_errors",
+        [](const array<kernel::cfloat>& symbols, int load, py::ssize_t run) {
+            if (load < 1 || load > kernel::qam::max_load || run < 1 || symbols.size() % run)
+                throw py::value_error("load must be from 1 to 10, and run divide the symbols");
+            array<float> errors(symbols.size() / run);
+            py::gil_scoped_release release;
+            kernel::qam::decision_errors(symbols.data(), load, run, errors.mutable_data(),
+                                         errors.size());
+            return errors;
+        },
+        "symbols"_a, "load"_a, "run"_a);
 }

@@ -11,7 +11,7 @@ from ..estimation import Estimate, UnidentifiableError, ZadehEstimator
 from ..link.training import Training
 from ..model.stream import as_samples
 from ..support import checks
-from .messages import MainsTimeline, channel_to_pmt, mains_tag
+from .messages import MainsTimeline, estimate_to_pmt, mains_tag
 from .stage import Batch, Output, Stage, StageBlock, make_tag
 from .training import require_training
 
@@ -67,7 +67,12 @@ class _Estimation(Stage):
         output = Output()
         try:
             self.estimate, self.refusal = self._estimator.estimate(), None
-            self._announce(self.estimate, first, output)
+            message = estimate_to_pmt(self.estimate, first, self._mmse)
+            output.tags = [
+                make_tag(first, "channel_estimate", message),
+                mains_tag(first, *self._held_timing),
+            ]
+            output.messages = [("estimate", message)]
         except UnidentifiableError as error:
             self.refusal = str(error)
             room = min(_MAX_HELD_WINDOWS, _MAX_WINDOW // self.batch_size) > len(self._held)
@@ -94,15 +99,6 @@ class _Estimation(Stage):
                 received = np.where(finite, received, 0)
                 mask = finite if mask is None else mask & finite
             self._estimator.update(sent[piece], received, known=mask)
-
-    def _announce(self, estimate: Estimate, first: int, output: Output) -> None:
-        numbers = {"predicted_mse": estimate.predicted_mse, "sample": float(first)}
-        if self._mmse:
-            numbers["noise_variance"] = estimate.noise_variance
-        message = channel_to_pmt(estimate.channel, **numbers)
-        output.tags += [make_tag(first, "channel_estimate", message)]
-        output.tags += [mains_tag(first, *self._held_timing)]
-        output.messages.append(("estimate", message))
 
 
 class _Estimator(StageBlock):

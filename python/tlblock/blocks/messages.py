@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 
 from .. import _native
+from ..estimation import Estimate
 from ..model.channel import Channel, require_channel
 from ..model.step_bases import PiecewiseBasis, StepBasis
 from .stage import Batch, make_tag
@@ -31,6 +32,13 @@ def channel_to_pmt(channel: Channel, **numbers: float) -> Any:
     for key, value in entries.items():
         message = pmt.dict_add(message, pmt.intern(key), value)
     return message
+
+
+def estimate_to_pmt(estimate: Estimate, sample: int, with_noise: bool = True) -> Any:
+    numbers = {"predicted_mse": estimate.predicted_mse, "sample": float(sample)}
+    if with_noise:
+        numbers["noise_variance"] = estimate.noise_variance
+    return channel_to_pmt(estimate.channel, **numbers)
 
 
 def channel_from_pmt(message: Any) -> Channel:

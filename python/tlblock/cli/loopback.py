@@ -4,18 +4,18 @@ import argparse
 import contextlib
 import io
 import os
-import shutil
-import tempfile
 from typing import BinaryIO
 
+from ..flowgraphs import link_loopback
 from ..flowgraphs.loopback import LoopbackResult, Payload, run_loopback
 from ..formats.channels import load_channel
 from ..link import qam
 from ..link.pseudorandom import random_bytes
 from ..model.channel import Channel
 from ..noise.model import Noise
-from ..support.files import atomic_write, refuse_overwriting
+from ..support.files import ReceivedFile, atomic_write, refuse_overwriting
 from ..support.units import format_quantity
+from . import link_options
 from .noise_options import add_noise_options, read_seed, read_snr
 from .report import Report
 
@@ -26,23 +26,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="default: a built-in payload")
     parser.add_argument("--channel", default="home-typical", help="default: %(default)s")
     parser.add_argument("--snr", metavar="DB", default=35.0, help="Es/N0 (default: %(default)g)")
-    parser.add_argument(
-        "--modulation", default="qpsk", help=f"{', '.join(qam.BITS_PER_SYMBOL)} (default: qpsk)"
-    )
+    link_options.add_modulation_option(parser)
     add_noise_options(parser, "white")
     parser.add_argument("--output", metavar="FILE", help="where to write the received bytes")
+    parser.add_argument(
+        "--link", action="store_true", help="use the whole link of tx and rx, with error correction"
+    )
 
 
 def _open_payload(path: str | None, files: contextlib.ExitStack) -> BinaryIO:
     if path is None:
         return io.BytesIO(random_bytes("tlblock payload", _BUILT_IN_BYTES).tobytes())
-    file = files.enter_context(open(path, "rb"))  # noqa: SIM115
-    if file.seekable():
-        return file
-    # Both ends read the payload, which a pipe does not allow.
-    copy = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    shutil.copyfileobj(file, copy)
-    return copy
+    return link_options.open_seekable(path, files)
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -51,16 +46,56 @@ def run(args: argparse.Namespace) -> Report:
     channel = load_channel(args.channel)
     if channel.power == 0:
         raise ValueError("the channel's taps are all zero, so nothing would be received")
-    noise = Noise.of(channel, args.noise, variance=channel.power * 10 ** (-snr_db / 10))
+    energy = link_loopback.symbol_energy(channel) if args.link else channel.power
+    noise = Noise.of(channel, args.noise, variance=energy * 10 ** (-snr_db / 10))
+    if args.output:
+        refuse_overwriting(args.output, *filter(None, (args.file, args.channel)))
     with contextlib.ExitStack() as files:
         file = _open_payload(args.file, files)
+        if args.link:
+            return _run_link(file, args.output, channel, noise, modulation, seed)
         payload = Payload(file, file.seek(0, os.SEEK_END), qam.BITS_PER_SYMBOL[modulation], seed)
         output = None
         if args.output:
-            refuse_overwriting(args.output, *filter(None, (args.file, args.channel)))
             output = files.enter_context(files.enter_context(atomic_write(args.output)).open("wb"))
         result = run_loopback(payload, channel, noise, seed, output)
     return _report(result, channel, modulation, snr_db, seed)
+
+
+def _run_link(
+    file: BinaryIO, path: str | None, channel: Channel, noise: Noise, modulation: str, seed: int
+) -> Report:
+    settings = link_loopback.settings_for(channel, modulation)
+    with ReceivedFile(path or os.devnull) as output:
+        result = link_loopback.run_link_loopback(file, output.file, channel, noise, settings, seed)
+        output.is_complete = result.bit_errors == 0 and not result.missing
+    verdict = "received intact" if output.is_complete else "NOT intact"
+    lines = [
+        f"{result.size} bytes {verdict}: {result.bit_errors} bits wrong or missing after error "
+        f"correction ({modulation.upper()})",
+        *([link_options.describe_missing(result.missing)] if result.missing else []),
+        link_options.describe_status(result.status),
+        _throughput_line(result.throughput, channel, result.speed),
+    ]
+    fields = {
+        **result.status,
+        "bits": 8 * result.size,
+        "bit_errors": result.bit_errors,
+        "missing": result.missing,
+        "throughput_bps": result.throughput,
+        "samples_per_second": result.speed,
+        "sample_rate": channel.sample_rate,
+        "modulation": modulation,
+        "seed": seed,
+    }
+    return Report("\n".join(lines), fields, succeeded=output.is_complete)
+
+
+def _throughput_line(throughput: float, channel: Channel, speed: float) -> str:
+    return (
+        f"Throughput: {format_quantity(throughput, 'b/s')} at "
+        f"{format_quantity(channel.sample_rate, 'S/s')}; ran at {format_quantity(speed, 'S/s')}"
+    )
 
 
 def _report(
@@ -76,8 +111,7 @@ def _report(
         f"EVM: {evm['estimated']:.1f} dB with the estimate (L={estimate.memory}, "
         f"M={estimate.order}), {evm['true']:.1f} dB with the true channel, "
         f"{evm['static']:.1f} dB with a static equalizer\n"
-        f"Throughput: {format_quantity(throughput, 'b/s')} at "
-        f"{format_quantity(channel.sample_rate, 'S/s')}; ran at {format_quantity(speed, 'S/s')}"
+        f"{_throughput_line(throughput, channel, speed)}"
     )
     fields = {
         "bytes": result.bits // 8,

@@ -22,6 +22,8 @@ COMMANDS = {
     "channel": "list the presets, or describe a channel and save it",
     "emulate": "pass a recording through a channel",
     "estimate": "estimate a channel from recordings of what was sent and received",
+    "tx": "transmit a file, to a radio or a recording",
+    "rx": "receive a file, from a radio or a recording",
 }
 
 EXIT_DONE = 0

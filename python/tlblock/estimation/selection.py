@@ -23,11 +23,15 @@ def choose_order(statistics: Statistics) -> Solution:
     solutions = solve_nested(statistics.gram, statistics.cross)
     best = next(solutions)
     best_score = _score(statistics, best.explained, taps, 2 * taps)
+    error_per_harmonic = best.inverse_diagonal.sum()
     with suppress(np.linalg.LinAlgError):
         for solution in solutions:
             if not is_resolved(solution.inverse_diagonal, statistics):
                 break
+            # Between sparse bursts the error grows faster than the number of unknowns.
+            inflation = taps * solution.inverse_diagonal.sum() / error_per_harmonic
             score = _score(statistics, solution.explained, solution.coefficients.size, 2 * taps)
+            score = score + max(inflation - solution.coefficients.size, 0)
             if score < best_score:
                 best, best_score = solution, score
             if (

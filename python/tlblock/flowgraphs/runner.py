@@ -33,8 +33,15 @@ class Flowgraph:
         self.top.connect(*blocks)
         return blocks[-1]
 
-    def run(self, poll: Callable[[], None] = lambda: None) -> None:
-        """Calls `poll` now and then. Any exception, Ctrl-C included, stops the blocks first."""
+    def run(
+        self,
+        poll: Callable[[], None] = lambda: None,
+        on_interrupt: Callable[[], None] | None = None,
+    ) -> None:
+        """Calls `poll` now and then. Any exception, Ctrl-C included, stops the blocks first.
+
+        With `on_interrupt`, the first Ctrl-C only calls that, which should end the stream.
+        """
         self.top.start()
         finished = threading.Event()
 
@@ -44,9 +51,16 @@ class Flowgraph:
 
         threading.Thread(target=wait, daemon=True).start()
         try:
-            while not finished.wait(_POLL_SECONDS):
-                self._raise_errors()
-                poll()
+            while not finished.is_set():
+                try:
+                    finished.wait(_POLL_SECONDS)
+                    self._raise_errors()
+                    poll()
+                except KeyboardInterrupt:
+                    if on_interrupt is None:
+                        raise
+                    on_interrupt()
+                    on_interrupt = None
         finally:
             self.top.stop()
             finished.wait()

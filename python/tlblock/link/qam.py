@@ -30,3 +30,8 @@ def soft_bits(symbols: np.ndarray, loads: ArrayLike, variances: ArrayLike = 1.0)
 
 def hard_bits(symbols: np.ndarray, loads: ArrayLike) -> np.ndarray:
     return (soft_bits(symbols, loads) > 0).view(np.uint8)
+
+
+def decision_errors(symbols: np.ndarray, load: int, run: int) -> np.ndarray:
+    """The mean squared distance to the nearest point, for each `run` symbols."""
+    return _native.qam_decision_errors(symbols, load, run)

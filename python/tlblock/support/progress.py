@@ -1,5 +1,6 @@
 """Progress of long work, on standard error."""
 
+import shutil
 import sys
 import time
 
@@ -9,13 +10,13 @@ _LOG_INTERVAL_SECONDS = 10.0
 
 
 class Progress:
-    """A context manager that counts work towards `total`, in any unit.
+    """A context manager that counts work towards `total`, in any unit; None is open-ended.
 
     Work that ends within a second prints nothing. A terminal gets one line, redrawn and erased
     at the end; a log gets a new line every ten seconds.
     """
 
-    def __init__(self, label: str, total: float) -> None:
+    def __init__(self, label: str, total: float | None) -> None:
         self._label = label
         self._total = total
         self._done = 0.0
@@ -33,14 +34,25 @@ class Progress:
 
     def advance(self, amount: float) -> None:
         """Count `amount` more work as done."""
-        self._done += amount
+        self.reach(self._done + amount)
+
+    def reach(self, done: float, detail: str = "") -> None:
+        """Count `done` work in all, and show `detail` after the figures."""
+        self._done = done
         now = time.monotonic()
-        if now < self._next_print or not 0 < self._done < self._total:
+        if now < self._next_print:
             return
-        fraction = self._done / self._total
-        minutes, seconds = divmod(round((now - self._started) * (1 / fraction - 1)), 60)
-        line = f"{self._label}: {int(100 * fraction)}%, {minutes}:{seconds:02} left"
+        parts = [detail] if detail else []
+        if self._total and 0 < done < self._total:
+            fraction = done / self._total
+            minutes, seconds = divmod(round((now - self._started) * (1 / fraction - 1)), 60)
+            parts.insert(0, f"{int(100 * fraction)}%, {minutes}:{seconds:02} left")
+        if not parts:
+            return
+        line = f"{self._label}: {'; '.join(parts)}"
         if self._is_terminal:
+            # A line that wraps cannot be redrawn.
+            line = line[: shutil.get_terminal_size().columns - 1]
             print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
             self._line_is_open = True
             self._next_print = now + _TERMINAL_INTERVAL_SECONDS

@@ -20,4 +20,7 @@ void map(const uint8_t* bits, const uint8_t* loads, size_t period, cfloat* symbo
 void soft_bits(const cfloat* symbols, const float* variances, size_t run, const uint8_t* loads,
                size_t period, float* ratios, size_t count);
 
+//! The mean squared distance to the nearest point, for each of `runs` runs of `run` symbols.
+void decision_errors(const cfloat* symbols, int load, size_t run, float* errors, size_t runs);
+
 } // namespace gr::tlblock::kernel::qam

@@ -1,0 +1,94 @@
+"""The Zadeh estimator, run on each window of frames that the synchronizer marks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..estimation import Estimate, UnidentifiableError
+from ..estimation.bursts import estimate_from_bursts
+from ..link.layout import FRAME_BLOCKS, FrameLayout
+from ..link.settings import LinkSettings, require_settings
+from ..support.units import decibels
+from .frame_synchronizer import read_frame_tag
+from .messages import estimate_to_pmt
+from .stage import Batch, Output, Stage, StageBlock, make_tag
+
+_MAX_ORDER = 35
+
+
+class _FrameEstimation(Stage):
+    inputs = outputs = (np.complex64,)
+    ports = ("estimate",)
+
+    def __init__(self, settings: LinkSettings) -> None:
+        self._settings = settings
+        self._training = np.pad(FrameLayout(settings).training, (0, settings.guard_length))
+        self.batch_size = self._frame_length = FRAME_BLOCKS * settings.block_length
+        self._held: list[Batch] = []
+        self.estimate: Estimate | None = None
+
+    def process(self, batch: Batch) -> Output:
+        """A window's first frame comes alone and says how many follow; those come together."""
+        if len(batch.samples):
+            self._held.append(batch)
+        tags = [tag for held in self._held for tag in held.tags]
+        frames = [read_frame_tag(tag) for tag in tags if str(tag.key) == "frame"]
+        left = frames[-1][1] if frames and not batch.is_last else 0
+        self.batch_size = max(left, 1) * self._frame_length
+        if left or not self._held:
+            return Output()
+        first, samples = self._held[0].first, np.concatenate([b.samples for b in self._held])
+        self._held = []
+        timings = [pmt.to_python(tag.value) for tag in tags if str(tag.key) == "mains_phase"]
+        if not 0 < len(frames) == len(timings) == len(samples) / self._frame_length:
+            raise ValueError("a frame estimator takes a frame synchronizer's output, unchanged")
+        try:
+            self.estimate = self._estimate(samples, [usable for *_, usable in frames], timings)
+        except UnidentifiableError:
+            return Output([samples], tags)
+        message = estimate_to_pmt(self.estimate, first)
+        # The estimate goes first, so that the mains tag on the same sample has the last word.
+        tags.insert(0, make_tag(first, "channel_estimate", message))
+        return Output([samples], tags, [("estimate", message)])
+
+    def _estimate(
+        self, samples: np.ndarray, usable: list[np.ndarray], timings: list[tuple[float, float]]
+    ) -> Estimate:
+        settings, mains_hz = self._settings, timings[0][1]
+        chosen = np.flatnonzero(usable)
+        frame, block = np.divmod(chosen, FRAME_BLOCKS)
+        step = mains_hz / settings.symbol_rate
+        phases = (
+            np.array([phase for phase, _ in timings])[frame] + step * settings.block_length * block
+        )
+        return estimate_from_bursts(
+            self._training,
+            samples.reshape(-1, settings.block_length)[chosen],
+            phases,
+            settings.symbol_rate,
+            mains_hz,
+            settings.guard_length,
+            _MAX_ORDER,
+        )
+
+
+class frame_estimator(StageBlock):
+    """Passes frames on, with each window's first sample tagged "channel_estimate". The port
+    "estimate" publishes the same: the channel at the symbol rate, pulse shaping included."""
+
+    _stage: _FrameEstimation
+
+    def __init__(self, settings: LinkSettings | None = None) -> None:
+        super().__init__(_FrameEstimation(require_settings(settings)))
+
+    def estimate(self) -> Estimate | None:
+        return self._stage.estimate
+
+    def status(self) -> dict[str, Any]:
+        latest = self._stage.estimate
+        return {
+            "snr_db": latest and decibels(latest.channel.power) - decibels(latest.noise_variance)
+        }

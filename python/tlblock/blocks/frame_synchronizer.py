@@ -1,0 +1,107 @@
+"""The block that finds frames and puts them on the transmitter's clocks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..estimation.blas import single_threaded_blas
+from ..link.layout import FrameLayout
+from ..link.settings import LinkSettings, require_settings
+from ..link.synchronizer import Synchronizer, Window
+from .messages import MainsTimeline, mains_tag
+from .stage import Batch, Output, Stage, StageBlock, make_tag
+
+
+def frame_tag(offset: int, pattern_frame: int, frames_left: int, is_usable: np.ndarray) -> Any:
+    usable = int.from_bytes(np.packbits(is_usable).tobytes(), "big")
+    numbers = (pmt.from_uint64(number) for number in (pattern_frame, frames_left, usable))
+    return make_tag(offset, "frame", pmt.make_tuple(*numbers))
+
+
+def read_frame_tag(tag: Any) -> tuple[int, int, np.ndarray]:
+    """The frame's place in the pattern, the frames after it in its window, its usable training."""
+    pattern_frame, left, usable = (pmt.to_uint64(pmt.tuple_ref(tag.value, n)) for n in range(3))
+    bits = np.unpackbits(np.frombuffer(usable.to_bytes(8, "big"), np.uint8))
+    return pattern_frame, left, bits.view(bool)
+
+
+class _MainsHistory:
+    """The mains phase that the input's tags, or a free-running clock, give to recent samples."""
+
+    def __init__(self, settings: LinkSettings) -> None:
+        self._rate = settings.sample_rate
+        self._timeline = MainsTimeline(settings.sample_rate, settings.nominal_mains[0], 0.0)
+        self._is_trusted = not settings.track_mains
+        self._pieces: list[tuple[int, float, float]] = []
+
+    def extend(self, batch: Batch, oldest: int) -> None:
+        self._is_trusted |= any(str(tag.key) == "mains_phase" for tag in batch.tags)
+        stale = sum(start <= oldest for start, _, _ in self._pieces[1:])
+        self._pieces = self._pieces[stale:] + [
+            (batch.first + piece.start, phase, hertz / self._rate)
+            for piece, phase, hertz in self._timeline.pieces(batch)
+        ]
+
+    def __call__(self, positions: np.ndarray) -> np.ndarray | None:
+        if not self._is_trusted:
+            return None
+        starts, phases, steps = np.transpose(self._pieces)
+        index = np.maximum(np.searchsorted(starts, positions, "right") - 1, 0)
+        steady = steps[index].mean() * (positions - positions[0])
+        actual = phases[index] + steps[index] * (positions - starts[index])
+        return steady + np.unwrap((actual - steady) % 1, period=1)
+
+
+class _Synchronization(Stage):
+    inputs = outputs = (np.complex64,)
+
+    def __init__(self, settings: LinkSettings) -> None:
+        self._mains = _MainsHistory(settings)
+        self.synchronizer = Synchronizer(FrameLayout(settings), self._mains)
+        self.batch_size = self.synchronizer.wanted
+        self.latest: Window | None = None
+        self._written = 0
+
+    def process(self, batch: Batch) -> Output:
+        self._mains.extend(batch, self.synchronizer.oldest_sample)
+        with single_threaded_blas():
+            windows = self.synchronizer.feed(batch.samples, batch.is_last)
+        self.batch_size = self.synchronizer.wanted
+        if not windows:
+            return Output()
+        tags = []
+        for window in windows:
+            for n, frame in enumerate(window.samples):
+                left = len(window.samples) - 1 - n
+                tags += [
+                    frame_tag(
+                        self._written, int(window.pattern_frame[n]), left, window.is_usable[n]
+                    ),
+                    mains_tag(self._written, window.mains_phase[n], window.mains_hz),
+                ]
+                self._written += len(frame)
+        self.latest = windows[-1]
+        parts = [window.samples.ravel() for window in windows]
+        return Output([np.concatenate(parts) if parts[1:] else parts[0]], tags)
+
+
+class frame_synchronizer(StageBlock):
+    """Received samples in; whole frames out, at one sample a symbol, with carrier, clock and DC
+    offsets removed. Each is tagged "frame" and "mains_phase". Noise alone gives nothing."""
+
+    _stage: _Synchronization
+
+    def __init__(self, settings: LinkSettings | None = None) -> None:
+        super().__init__(_Synchronization(require_settings(settings)))
+
+    def status(self) -> dict[str, Any]:
+        latest = self._stage.latest
+        return {
+            "locked": self._stage.synchronizer.is_locked,
+            "carrier_offset_hz": latest and latest.carrier_offset_hz,
+            "clock_offset_ppm": latest and latest.clock_offset_ppm,
+            "mains_hz": latest.mains_hz if latest and latest.mains_locked else None,
+        }

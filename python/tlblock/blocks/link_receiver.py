@@ -1,0 +1,54 @@
+"""The link's receiver."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gnuradio import gr
+
+from ..link.settings import LinkSettings, require_settings
+from ..model.channel import Channel
+from .frame_decoder import frame_decoder
+from .frame_estimator import frame_estimator
+from .frame_synchronizer import frame_synchronizer
+from .trailing_zeros import tz_equalizer_cc
+
+_BUFFER_ITEMS = 1 << 16
+
+
+class link_receiver(gr.hier_block2):
+    """frame_synchronizer → frame_estimator → tz_equalizer → frame_decoder.
+
+    Samples in, and the bytes of intact frames out. With `symbols`, a second output has the
+    equalized symbols. The ports "pdus" and "estimate" are those of the blocks inside.
+    """
+
+    def __init__(self, settings: LinkSettings | None = None, *, symbols: bool = False) -> None:
+        settings = require_settings(settings)
+        sizes = [gr.sizeof_char] + [gr.sizeof_gr_complex] * bool(symbols)
+        super().__init__(
+            "link_receiver",
+            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+            gr.io_signature.makev(len(sizes), len(sizes), sizes),
+        )
+        self.synchronizer = frame_synchronizer(settings)
+        self.estimator = frame_estimator(settings)
+        self.equalizer = tz_equalizer_cc(
+            Channel.from_taps([1.0], settings.symbol_rate),
+            settings.block_length,
+            settings.guard_length,
+            unbiased=True,
+        )
+        self.equalizer.set_min_output_buffer(0, _BUFFER_ITEMS)
+        self.decoder = frame_decoder(settings)
+        self._stage_blocks = [self.synchronizer, self.estimator, self.decoder]
+        self.connect(self, self.synchronizer, self.estimator, self.equalizer, self.decoder, self)
+        if symbols:
+            self.connect(self.equalizer, (self, 1))
+        for block, port in ((self.decoder, "pdus"), (self.estimator, "estimate")):
+            self.message_port_register_hier_out(port)
+            self.msg_connect(block, port, self, port)
+
+    def status(self) -> dict[str, Any]:
+        """Lock, offsets, mains frequency, SNR and frame counts so far; see docs/link.md."""
+        return {**self.synchronizer.status(), **self.estimator.status(), **self.decoder.status()}

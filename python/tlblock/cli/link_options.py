@@ -1,0 +1,79 @@
+"""Options and report lines shared by the commands that run the link."""
+
+import argparse
+import contextlib
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from typing import Any, BinaryIO
+
+from ..link import qam
+from ..link.settings import LinkSettings
+from ..support.units import parse_quantity
+
+DEFAULTS = LinkSettings()
+_LISTED_RANGES = 10
+
+
+def add_modulation_option(parser: argparse.ArgumentParser) -> None:
+    names = ", ".join(qam.BITS_PER_SYMBOL)
+    parser.add_argument("--modulation", default="qpsk", help=f"{names} (default: qpsk)")
+
+
+def add_link_options(parser: argparse.ArgumentParser) -> None:
+    link = parser.add_argument_group("link", "give both ends the same")
+    link.add_argument("--mains", metavar="HZ", help="nominal (default: either 50 or 60)")
+    for name in ("block_length", "guard_length"):
+        link.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=int,
+            default=getattr(DEFAULTS, name),
+            metavar="SYMBOLS",
+            help="default: %(default)s",
+        )
+
+
+def read_settings(args: argparse.Namespace, sample_rate: float) -> LinkSettings:
+    return LinkSettings(
+        sample_rate=sample_rate,
+        block_length=args.block_length,
+        guard_length=args.guard_length,
+        modulation=args.modulation,
+        mains_hz=None if args.mains is None else parse_quantity(args.mains, "Hz", "--mains"),
+    )
+
+
+def open_seekable(path: str, files: contextlib.ExitStack) -> BinaryIO:
+    """The file, or a copy if it is a pipe: it is read more than once."""
+    file = files.enter_context(open(path, "rb"))  # noqa: SIM115
+    if file.seekable():
+        return file
+    copy = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    shutil.copyfileobj(file, copy)
+    return copy
+
+
+def describe_status(status: Mapping[str, Any]) -> str:
+    """Whatever a status holds of level, lock, offsets, SNR and counts, in one line."""
+    forms = {
+        "level_dbfs": "level {:.1f} dBFS",
+        "carrier_offset_hz": "carrier {:+.1f} Hz",
+        "clock_offset_ppm": "clock {:+.2f} ppm",
+        "mains_hz": "mains {:.3f} Hz",
+        "snr_db": "SNR {:.1f} dB",
+        "evm_db": "EVM {:.1f} dB",
+        "frames": "{} frames",
+        "frames_lost": "{} lost",
+        "clipped": "{} clipped",
+        "overflows": "{} overflows",
+    }
+    parts = [form.format(status[key]) for key, form in forms.items() if status.get(key) is not None]
+    return ", ".join(parts)
+
+
+def describe_missing(ranges: Sequence[tuple[int, int | None]]) -> str:
+    listed = [
+        f"{a} to the end" if b is None else f"{a}–{b - 1}" for a, b in ranges[:_LISTED_RANGES]
+    ]
+    more = f" and {len(ranges) - _LISTED_RANGES} more ranges" if ranges[_LISTED_RANGES:] else ""
+    return f"Missing bytes: {', '.join(listed)}{more}."

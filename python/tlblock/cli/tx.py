@@ -1,0 +1,55 @@
+"""`tlblock tx`: a file to a radio or a recording."""
+
+import argparse
+import contextlib
+
+from ..flowgraphs.runner import Flowgraph
+from ..flowgraphs.transfer import FileSender
+from ..support import checks
+from ..support.files import refuse_overwriting
+from ..support.progress import Progress
+from ..support.units import format_quantity
+from . import endpoint_options, link_options
+from .report import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE")
+    endpoint_options.add_sink_option(parser)
+    endpoint_options.add_endpoint_options(parser, link_options.DEFAULTS.sample_rate)
+    link_options.add_modulation_option(parser)
+    parser.add_argument(
+        "--repeat", type=int, default=1, metavar="N", help="a receiver fills holes from repeats"
+    )
+    link_options.add_link_options(parser)
+
+
+def run(args: argparse.Namespace) -> Report:
+    repeats = checks.integer("--repeat", args.repeat, 1)
+    with contextlib.ExitStack() as resources:
+        file = link_options.open_seekable(args.file, resources)
+        sink = endpoint_options.open_sink(args)
+        settings = link_options.read_settings(args, sink.sample_rate)
+        for path in sink.files:
+            refuse_overwriting(path, args.file)
+        resources.enter_context(sink)
+        graph = Flowgraph("tx")
+        sender = FileSender(graph, file, settings, repeats)
+        graph.top.connect(sender.block, sink.attach(graph))
+
+        def status() -> dict[str, object]:
+            return {**sink.status(), "frames": sender.block.frames()}
+
+        with Progress("tx", sender.size * repeats) as progress:
+            graph.run(
+                lambda: progress.reach(sender.bytes_read, link_options.describe_status(status()))
+            )
+
+    seconds = sink.status()["samples"] / sink.sample_rate
+    text = (
+        f"Sent {sender.size} bytes to {sink.files[0] if sink.files else args.sink} in "
+        f"{seconds:.3g} s of {settings.modulation.upper()} at "
+        f"{format_quantity(sink.sample_rate, 'S/s')}.\n{link_options.describe_status(status())}"
+    )
+    fields = {"bytes": sender.size, "files": sink.files, "sample_rate": sink.sample_rate}
+    return Report(text, {**fields, "seconds": seconds, **status()})

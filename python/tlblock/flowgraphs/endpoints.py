@@ -1,0 +1,133 @@
+"""Where a flowgraph's samples come from and go to: a recording here, or a radio."""
+
+from __future__ import annotations
+
+import contextlib
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..blocks.stage import Batch, Output, Stage
+from ..formats.recording import Recording
+from ..formats.recording_writer import RecordingWriter
+from ..support.units import decibels
+from .runner import Flowgraph
+
+# A signed 8-bit converter's largest positive value.
+_FULL_SCALE = 127 / 128
+
+
+class LevelMeter:
+    def __init__(self) -> None:
+        self.samples = self.clipped = 0
+        self._energy = 0.0
+
+    def add(self, samples: np.ndarray) -> None:
+        parts = samples.view(np.float32)
+        self.samples += len(samples)
+        self._energy += float(np.einsum("i,i", parts, parts))
+        if len(parts) and max(parts.max(), -parts.min()) >= _FULL_SCALE:
+            beyond = np.abs(parts).reshape(len(samples), -1) >= _FULL_SCALE
+            self.clipped += int(beyond.any(axis=1).sum())
+
+    def status(self) -> dict[str, Any]:
+        level = decibels(self._energy / self.samples) if self.samples else None
+        return {"samples": self.samples, "level_dbfs": level, "clipped": self.clipped}
+
+
+class Endpoint(contextlib.AbstractContextManager["Endpoint"], ABC):
+    """A context manager around a flowgraph's run. Its samples are complex."""
+
+    sample_rate: float
+    center_frequency: float | None = None
+    files: tuple[Path, ...] = ()
+
+    @abstractmethod
+    def attach(self, graph: Flowgraph) -> Any:
+        """Adds its blocks, and returns the one to connect to."""
+
+    @abstractmethod
+    def status(self) -> dict[str, Any]:
+        """At least `samples`, `level_dbfs`, `clipped` and `overflows`."""
+
+    def __exit__(self, *exception: Any) -> None:
+        return None
+
+
+class Source(Endpoint):
+    #: Samples that it will give, or None if it is live.
+    length: int | None = None
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Ends the stream soon, so that the blocks after it flush. Any thread may call it."""
+
+
+class _Reading(Stage):
+    outputs = (np.complex64,)
+
+    def __init__(self, recording: Recording) -> None:
+        self._chunks = recording.chunks()
+        self.meter = LevelMeter()
+        self.is_finished = False
+
+    def process(self, batch: Batch) -> Output:
+        chunk = None if self.is_finished else next(self._chunks, None)
+        if chunk is None:
+            return Output(done=True)
+        self.meter.add(chunk)
+        return Output([chunk])
+
+
+class RecordingSource(Source):
+    def __init__(self, recording: Recording, default_rate: float) -> None:
+        self.recording, self.files, self.length = recording, recording.files, recording.length
+        self.sample_rate = recording.sample_rate or default_rate
+        self.center_frequency = recording.center_frequency
+        self._stage = _Reading(recording)
+
+    def attach(self, graph: Flowgraph) -> Any:
+        return graph.add(self._stage)
+
+    def finish(self) -> None:
+        self._stage.is_finished = True
+
+    def status(self) -> dict[str, Any]:
+        return {**self._stage.meter.status(), "overflows": 0}
+
+
+class _Writing(Stage):
+    inputs = (np.complex64,)
+
+    def __init__(self, writer: RecordingWriter) -> None:
+        self._writer, self.meter = writer, LevelMeter()
+
+    def process(self, batch: Batch) -> Output:
+        self._writer.write(batch.samples)
+        self.meter.add(batch.samples)
+        return Output()
+
+
+class RecordingSink(Endpoint):
+    def __init__(self, path: str, sample_rate: float, center_frequency: float | None) -> None:
+        self._writer = RecordingWriter(
+            path, sample_rate=sample_rate, center_frequency=center_frequency
+        )
+        self.sample_rate, self.center_frequency = sample_rate, center_frequency
+        self.files = self._writer.files
+        self._stage = _Writing(self._writer)
+
+    def __enter__(self) -> RecordingSink:
+        self._writer.__enter__()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._writer.__exit__(*exception)
+
+    def attach(self, graph: Flowgraph) -> Any:
+        return graph.add(self._stage)
+
+    def status(self) -> dict[str, Any]:
+        return {**self._stage.meter.status(), "overflows": 0}

@@ -1,0 +1,105 @@
+"""The whole link, transmitter to receiver, through an emulated line."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..blocks.emulator import lptv_channel_cc
+from ..blocks.noise import line_noise_cc
+from ..link import qam
+from ..link.frames import FrameCodec
+from ..link.layout import FrameLayout
+from ..link.pulse import transmit_taps
+from ..link.settings import SAMPLES_PER_SYMBOL, LinkSettings
+from ..model.channel import Channel
+from ..noise.model import Noise
+from ..support.progress import Progress
+from .runner import Flowgraph
+from .transfer import FileCollector, FileSender
+
+_PULSE_SYMBOLS = 12
+_COMPARED_BYTES = 1 << 18
+
+
+@dataclass(frozen=True)
+class LinkResult:
+    size: int
+    #: Every bit of a missing byte counts.
+    bit_errors: int
+    missing: list[tuple[int, int]]
+    status: dict[str, Any]
+    #: Net bits per second on the line, and samples per second of the flowgraph.
+    throughput: float
+    speed: float
+
+
+def settings_for(channel: Channel, modulation: str) -> LinkSettings:
+    """The defaults, with a longer guard and block where the line's echoes need them."""
+    default = LinkSettings()
+    guard = max(default.guard_length, channel.memory // SAMPLES_PER_SYMBOL + _PULSE_SYMBOLS)
+    return LinkSettings(
+        sample_rate=channel.sample_rate,
+        block_length=max(default.block_length, 1 << (4 * guard - 1).bit_length()),
+        guard_length=guard,
+        modulation=modulation,
+        mains_hz=channel.mains_hz,
+    )
+
+
+def symbol_energy(channel: Channel) -> float:
+    """The mean received energy of a data symbol."""
+    taps = transmit_taps()
+    return float(sum(np.sum(np.abs(np.convolve(row, taps)) ** 2) for row in channel.coefficients))
+
+
+def run_link_loopback(
+    sent: BinaryIO,
+    received: BinaryIO,
+    channel: Channel,
+    noise: Noise,
+    settings: LinkSettings,
+    seed: int,
+) -> LinkResult:
+    graph = Flowgraph("loopback")
+    sender = FileSender(graph, sent, settings)
+    collector = FileCollector(graph, received, settings, sender.size)
+    emulator, adder = lptv_channel_cc(channel), line_noise_cc(noise, seed)
+    # Fixed chunks give the same rounding on every run.
+    emulator.set_output_multiple(settings.block_samples)
+    emulator.set_max_noutput_items(settings.block_samples)
+    graph.top.connect(sender.block, emulator, adder, collector.block)
+    started = time.perf_counter()
+    with Progress("loopback", sender.size) as progress:
+        graph.run(lambda: progress.reach(collector.coverage.received))
+    seconds = time.perf_counter() - started
+
+    codec = FrameCodec(FrameLayout(settings))
+    frame_bits = 8 * codec.capacity(qam.BITS_PER_SYMBOL[settings.modulation])
+    missing = [(a, sender.size if b is None else b) for a, b in collector.coverage.missing]
+    return LinkResult(
+        size=sender.size,
+        bit_errors=_bit_errors(sent, received, sender.size, missing),
+        missing=missing,
+        status={key: value for key, value in collector.status().items() if key != "locked"},
+        throughput=frame_bits * settings.sample_rate / codec.layout.frame_samples,
+        speed=sender.block.frames() * codec.layout.frame_samples / seconds,
+    )
+
+
+def _bit_errors(
+    sent: BinaryIO, received: BinaryIO, size: int, missing: list[tuple[int, int]]
+) -> int:
+    errors = 8 * sum(stop - start for start, stop in missing)
+    bounds = [0, *(bound for hole in missing for bound in hole), size]
+    for start, stop in zip(bounds[::2], bounds[1::2]):
+        for at in range(start, stop, _COMPARED_BYTES):
+            sent.seek(at)
+            received.seek(at)
+            count = min(_COMPARED_BYTES, stop - at)
+            one, other = (np.frombuffer(file.read(count), np.uint8) for file in (sent, received))
+            errors += int(np.unpackbits(one ^ other).sum())
+    return errors

@@ -1,0 +1,64 @@
+"""Which blocks of a frame are training, header and data; docs/link.md draws it."""
+
+import math
+
+import numpy as np
+
+from . import qam
+from .pseudorandom import random_words
+from .settings import LinkSettings
+
+INTERVAL = 8
+TRAINING_PER_FRAME = 8
+FRAME_BLOCKS = INTERVAL * TRAINING_PER_FRAME
+#: The training's places change from frame to frame, and repeat after this many.
+PATTERN_FRAMES = 16
+PATTERN_BLOCKS = PATTERN_FRAMES * FRAME_BLOCKS
+
+_GROUP = 9
+_HEADER_SYMBOLS = 224
+# Enough for some 250 looks at the channel, and for the mains to come round several times.
+_WINDOW_FRAMES = 32
+_WINDOW_PERIODS = 4
+
+
+def _training_pattern() -> np.ndarray:
+    """The preamble, then one block in every nine. Each of the nine places gets its turn, so
+    that the whole mains cycle is seen even if it lasts exactly a frame."""
+    keys = random_words("tlblock link places", PATTERN_FRAMES * (TRAINING_PER_FRAME - 1))
+    places = np.argsort(keys.reshape(PATTERN_FRAMES, -1), axis=0, kind="stable") % _GROUP
+    after_preamble = (places[:, :, None] == np.arange(_GROUP)).reshape(PATTERN_FRAMES, -1)
+    return np.pad(after_preamble, ((0, 0), (1, 0)), constant_values=True).ravel()
+
+
+IS_TRAINING = _training_pattern()
+
+
+def training_blocks(first: int, stop: int) -> np.ndarray:
+    blocks = np.arange(first, stop)
+    return blocks[IS_TRAINING[blocks % PATTERN_BLOCKS]]
+
+
+class FrameLayout:
+    """Attributes `header_blocks` and `data_blocks` have one row for each frame of the pattern."""
+
+    def __init__(self, settings: LinkSettings) -> None:
+        self.settings = settings
+        width = settings.symbols_per_block
+        # Equally many of each point, so that the training adds no DC of its own.
+        points = np.argsort(random_words("tlblock link training", width), kind="stable") % 4
+        self.training = qam.modulate(np.stack([points >> 1, points & 1], 1).ravel(), 2)
+
+        others = np.flatnonzero(~IS_TRAINING).reshape(PATTERN_FRAMES, -1) % FRAME_BLOCKS
+        copy = np.arange(-(-_HEADER_SYMBOLS // width))
+        # Two copies of the header, far enough apart that one impulse cannot hit both.
+        places = np.concatenate([copy, copy + 23])
+        self.header_blocks = others[:, places]
+        self.data_blocks = np.delete(others, places, axis=1)
+
+        self.frame_samples = FRAME_BLOCKS * settings.block_samples
+        period = settings.sample_rate / min(settings.nominal_mains)
+        #: Frames that the receiver analyses together, and the fewest that a transmission has.
+        self.window_frames = max(
+            _WINDOW_FRAMES, math.ceil(_WINDOW_PERIODS * period / self.frame_samples)
+        )

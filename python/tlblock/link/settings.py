@@ -1,0 +1,65 @@
+"""What the two ends of a link must agree on."""
+
+from dataclasses import dataclass
+
+from ..support import checks
+from . import qam
+
+SAMPLES_PER_SYMBOL = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSettings:
+    """The defaults match at both ends.
+
+    Attributes:
+        sample_rate: in S/s; a symbol takes two samples.
+        block_length, guard_length: in symbols. The guard must hold the line's echoes, and about
+            eight symbols more for the pulse.
+        modulation: the transmitter's; a receiver reads it from each frame's header.
+        mains_hz: nominal, for the receiver. None searches around both 50 and 60 Hz.
+        track_mains: False makes the receiver take `mains_hz` as exact. Either way it prefers
+            "mains_phase" tags on its input.
+    """
+
+    sample_rate: float = 2e6
+    block_length: int = 256
+    guard_length: int = 32
+    modulation: str = "qpsk"
+    mains_hz: float | None = None
+    track_mains: bool = True
+
+    def __post_init__(self) -> None:
+        block = checks.integer("block_length", self.block_length, 128, 4096)
+        checked = {
+            "sample_rate": checks.number("sample_rate", self.sample_rate, 1e3, 2e8),
+            "block_length": block,
+            "guard_length": checks.integer("guard_length", self.guard_length, 12, block // 4),
+            "modulation": qam.modulation_name(self.modulation),
+        }
+        if self.mains_hz is not None:
+            checked["mains_hz"] = checks.number("mains_hz", self.mains_hz, 10, 1000)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def symbol_rate(self) -> float:
+        return self.sample_rate / SAMPLES_PER_SYMBOL
+
+    @property
+    def symbols_per_block(self) -> int:
+        return self.block_length - self.guard_length
+
+    @property
+    def block_samples(self) -> int:
+        return self.block_length * SAMPLES_PER_SYMBOL
+
+    @property
+    def nominal_mains(self) -> tuple[float, ...]:
+        return (50.0, 60.0) if self.mains_hz is None else (self.mains_hz,)
+
+
+def require_settings(settings: LinkSettings | None) -> LinkSettings:
+    if settings is not None and not isinstance(settings, LinkSettings):
+        raise ValueError(f"settings must be a tlblock.LinkSettings, not {settings!r}")
+    return settings or LinkSettings()

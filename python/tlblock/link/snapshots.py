@@ -1,0 +1,160 @@
+"""The channel as each training block shows it, at two taps a symbol."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..sync.resampling import Clocks, Received, Resampler
+from .layout import FrameLayout
+from .pulse import PULSE_SAMPLES, ROLL_OFF, pulse
+from .settings import SAMPLES_PER_SYMBOL
+
+# Noise alone gives a quality of 1, give or take 0.2.
+_PRESENT_QUALITY = 2.2
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    blocks: np.ndarray
+    taps: np.ndarray
+    #: Energy that the training explains, and that it does not, per degree of freedom.
+    signal: np.ndarray
+    noise: np.ndarray
+
+    @property
+    def is_present(self) -> np.ndarray:
+        return self.signal > _PRESENT_QUALITY * self.noise
+
+    @property
+    def is_clean(self) -> np.ndarray:
+        """Present and not hit by an impulse. A fast change of the channel also leaves something
+        unexplained, but never as much as a tenth of the signal."""
+        present = self.is_present
+        if not present.any():
+            return present
+        limit = max(4 * np.median(self.noise[present]), np.median(self.signal[present]) / 80)
+        return present & (self.noise <= limit)
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> Snapshots:
+        return Snapshots(
+            self.blocks[chosen], self.taps[chosen], self.signal[chosen], self.noise[chosen]
+        )
+
+
+class SnapshotMeter:
+    """Measures taps from `margin` symbols before a block's start to as many after its guard."""
+
+    def __init__(self, layout: FrameLayout, resampler: Resampler, margin: int) -> None:
+        self._resampler, self._settings = resampler, layout.settings
+        self.lead = margin * SAMPLES_PER_SYMBOL
+        lags = layout.settings.guard_length + 1 + 2 * margin
+        shifted = [np.pad(layout.training, (lag, lags - 1 - lag)) for lag in range(lags)]
+        basis, triangle = np.linalg.qr(np.transpose(shifted).astype(complex))
+        self._basis = basis.conj().astype(np.complex64)
+        self._to_taps = np.linalg.inv(triangle).T.astype(np.complex64)
+
+        every = np.fft.fftfreq(lags * SAMPLES_PER_SYMBOL)
+        self._in_band = np.abs(every) * SAMPLES_PER_SYMBOL < (1 + ROLL_OFF) / 2
+        #: Of `spectra`, in cycles per sample.
+        self.frequencies = every[self._in_band]
+
+    def measure(self, received: Received, clocks: Clocks, blocks: np.ndarray) -> Snapshots:
+        rows, lags = self._basis.shape
+        step = clocks.period / self._settings.block_samples
+        positions = clocks.positions(blocks) - self.lead
+        samples = self._resampler.blocks(
+            received,
+            positions,
+            clocks.phases(positions),
+            step,
+            clocks.frequency,
+            rows * SAMPLES_PER_SYMBOL,
+        )
+        by_offset = samples.reshape(-1, rows, SAMPLES_PER_SYMBOL).transpose(0, 2, 1)
+        projected = by_offset.reshape(-1, rows) @ self._basis
+        taps = (projected @ self._to_taps).reshape(-1, SAMPLES_PER_SYMBOL, lags)
+        explained = _energies(projected.reshape(len(blocks), lags * SAMPLES_PER_SYMBOL))
+        unexplained = np.maximum(_energies(samples) - explained, 1e-7 * explained)
+        return Snapshots(
+            blocks,
+            taps.transpose(0, 2, 1).reshape(len(blocks), lags * SAMPLES_PER_SYMBOL),
+            explained / lags,
+            unexplained / (rows - lags),
+        )
+
+    def spectra(self, snapshots: Snapshots) -> np.ndarray:
+        return np.fft.fft(snapshots.taps)[:, self._in_band]
+
+    def impulse_responses(self, spectra: np.ndarray, delay: float = 0.0) -> np.ndarray:
+        """Back to taps, sampled `delay` samples later."""
+        every = np.zeros((len(spectra), len(self._in_band)), complex)
+        every[:, self._in_band] = spectra * np.exp(2j * np.pi * self.frequencies * delay)
+        return np.fft.ifft(every)
+
+    def centering_delay(self, taps: np.ndarray) -> int:
+        """How many samples later blocks should start, for the guard to hold the echoes best."""
+        profile = np.mean(np.abs(taps) ** 2, axis=0)
+        profile = np.maximum(profile - 2 * np.quantile(profile, 0.2), 0)
+        half = self._settings.guard_length * SAMPLES_PER_SYMBOL / 2
+        delays = np.arange(len(profile)) - self.lead - int(half)
+        distances = np.abs(delays[:, None] - delays) / half
+        # Energy outside the guard is lost; inside, the middle is safest.
+        return int(delays[(np.minimum(distances, 1) ** 8 @ profile).argmin()])
+
+
+def matched_resampler() -> Resampler:
+    return Resampler(pulse, PULSE_SAMPLES)
+
+
+def _energies(rows: np.ndarray) -> np.ndarray:
+    parts = rows.view(np.float32)
+    return np.einsum("ij,ij->i", parts, parts, dtype=float)
+
+
+def unbroken_run(snapshots: Snapshots, anchor: int, patience: int) -> tuple[slice, bool]:
+    """The snapshots around `anchor` that share its clocks, and whether they end in a break.
+
+    The run survives up to `patience` missing snapshots in a row. It ends where more are missing,
+    or where the taps jump because samples were dropped.
+    """
+    present = snapshots.is_present
+    after, lost = _reach(present[anchor:], patience)
+    before, _ = _reach(present[:anchor][::-1], patience)
+    start, stop = anchor - before, anchor + after
+    clean = start + np.flatnonzero(snapshots.is_clean[start:stop])
+    for slip in clean[_slips(snapshots.taps[clean], 2 * patience)]:
+        if slip > anchor:
+            return slice(start, int(slip)), True
+        start = int(slip)
+    return slice(start, stop), lost
+
+
+def _reach(present: np.ndarray, patience: int) -> tuple[int, bool]:
+    score = np.concatenate([[0], np.cumsum(np.where(present, 1, -1))])
+    fallen = np.flatnonzero(np.maximum.accumulate(score) - score > patience)
+    return int(score[: fallen[0] if len(fallen) else None].argmax()), len(fallen) > 0
+
+
+def _slips(taps: np.ndarray, span: int) -> list[int]:
+    """Where the `span` delay profiles before and after match better shifted than as they are."""
+    profiles = np.abs(taps).astype(float) ** 2
+    sums = np.cumsum(np.pad(profiles / profiles.sum(axis=1)[:, None], ((1, 0), (0, 0))), axis=0)
+    places = np.arange(4, len(taps) - 3)
+    if not len(places):
+        return []
+    before = np.fft.rfft(sums[places] - sums[np.maximum(places - span, 0)])
+    after = np.fft.rfft(sums[np.minimum(places + span, len(taps))] - sums[places])
+    # Near the ends there are too few profiles to average the mains cycle out.
+    matches = np.fft.irfft(before.conj() * after)
+    gain = (matches.max(axis=1) - matches[:, 0]) / span**2
+    suspect = (gain > 0.1 * matches.max(axis=1) / span**2) & (
+        np.minimum(places, len(taps) - places) >= span // 2
+    )
+    slips = []
+    while suspect.any():
+        best = int(np.where(suspect, gain, -1).argmax())
+        slips.append(int(places[best]))
+        suspect[max(best - span, 0) : best + span] = False
+    return sorted(slips)

@@ -1,0 +1,201 @@
+"""From received samples to whole frames at one sample a symbol, on the transmitter's clocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..sync.clock_fit import ClockFit, fit_clocks
+from ..sync.resampling import Clocks, Received
+from .acquisition import Acquisition
+from .layout import FRAME_BLOCKS, INTERVAL, PATTERN_FRAMES, FrameLayout, training_blocks
+from .settings import SAMPLES_PER_SYMBOL
+from .snapshots import SnapshotMeter, Snapshots, matched_resampler, unbroken_run
+
+_FRAMES_BETWEEN_SEARCHES = 3
+#: A transmission is followed back this far from where a search finds it.
+_FRAMES_KEPT = 12
+_FEWEST_SNAPSHOTS = 8
+_TIMING_CANDIDATES = np.arange(-4, 4) * SAMPLES_PER_SYMBOL / 8
+
+#: Gives the unwrapped mains phase at received sample positions, or None to leave it to the signal.
+MainsReference = Callable[[np.ndarray], np.ndarray | None]
+
+
+@dataclass(frozen=True)
+class Window:
+    """Consecutive frames that were analysed together. Arrays have one row for each."""
+
+    samples: np.ndarray
+    pattern_frame: np.ndarray
+    #: Which of each frame's blocks are training that is fit for estimating the channel.
+    is_usable: np.ndarray
+    #: At each frame's start, in cycles; its origin is arbitrary unless a reference gave it.
+    mains_phase: np.ndarray
+    mains_hz: float
+    mains_locked: bool
+    carrier_offset_hz: float
+    clock_offset_ppm: float
+    positions: np.ndarray
+
+
+class Synchronizer:
+    """Each window stands alone: its clocks come from its own training and no other's."""
+
+    def __init__(self, layout: FrameLayout, mains_reference: MainsReference) -> None:
+        self._layout, self._settings, self._mains_reference = (
+            layout,
+            layout.settings,
+            mains_reference,
+        )
+        self._block_seconds = layout.settings.block_samples / layout.settings.sample_rate
+        self._nominal_steps = [hz * self._block_seconds for hz in layout.settings.nominal_mains]
+        # The line may fade, or noise drown it, for a good part of every mains cycle.
+        self._patience = max(8, math.ceil(0.5 / min(self._nominal_steps) / INTERVAL))
+        self._resampler = matched_resampler()
+        self._meter = SnapshotMeter(layout, self._resampler, 0)
+        self._acquisition = Acquisition(layout, self._resampler, self._patience)
+        self._received = Received(np.zeros(0, np.complex64))
+        self._clocks: Clocks | None = None
+        self._mains_step: float | None = None
+        self._next_search = 0
+        #: No frame that starts before this sample is given out.
+        self._floor = -float(layout.settings.block_samples)
+
+    @property
+    def is_locked(self) -> bool:
+        return self._clocks is not None
+
+    @property
+    def oldest_sample(self) -> int:
+        return self._received.first
+
+    @property
+    def wanted(self) -> int:
+        """Samples needed before anything more can be done. The half window beyond the next one
+        tells whether that is the last, so that no window is ever too short."""
+        start = self._clocks.position if self._clocks else self._next_search
+        frames = self._layout.window_frames * 3 // 2 + 1
+        return int(start) + frames * self._layout.frame_samples - self._received.end
+
+    def feed(self, samples: np.ndarray, is_last: bool = False) -> list[Window]:
+        start = self._clocks.position if self._clocks else self._next_search
+        oldest = max(self._floor, start - _FRAMES_KEPT * self._layout.frame_samples)
+        drop = int(oldest) - 2 * self._settings.block_samples - self._received.first
+        drop = min(max(drop, 0), len(self._received.samples))
+        joined = np.concatenate([self._received.samples[drop:], samples])
+        offset = complex(samples.mean()) if len(samples) > len(joined) // 2 else None
+        if offset is None or not np.isfinite(offset):
+            if not np.isfinite(joined.sum()):
+                joined[~(np.abs(joined) < 1e18)] = 0
+            offset = complex(joined.mean()) if len(joined) else 0j
+        self._received = Received(joined, self._received.first + drop, offset)
+
+        windows = []
+        while (
+            self.wanted <= 0 or is_last and (self._clocks or self._next_search < self._received.end)
+        ):
+            if self._clocks is None:
+                self._clocks = self._acquisition.search(self._received, self._next_search)
+                self._next_search += _FRAMES_BETWEEN_SEARCHES * self._layout.frame_samples
+            elif window := self._track(self._clocks):
+                windows.append(window)
+        return windows
+
+    def _track(self, clocks: Clocks) -> Window | None:
+        oldest = max(self._floor, clocks.position - _FRAMES_KEPT * self._layout.frame_samples)
+        earliest = math.ceil(
+            (clocks.slot + (oldest - clocks.position) / clocks.period) / FRAME_BLOCKS
+        )
+        stop = clocks.slot + self._layout.window_frames * 3 // 2 * FRAME_BLOCKS
+        blocks = training_blocks(earliest * FRAME_BLOCKS, stop)
+        snapshots = self._meter.measure(self._received, clocks, blocks)
+        anchor = int(np.searchsorted(blocks, clocks.slot))
+        run, is_broken = unbroken_run(snapshots, anchor, self._patience)
+        snapshots = snapshots[run]
+
+        self._clocks = None
+        if np.count_nonzero(snapshots.is_clean) < _FEWEST_SNAPSHOTS:
+            self._next_search = max(self._next_search, int(clocks.position))
+            return None
+        first, last = (int(block) // FRAME_BLOCKS for block in snapshots.blocks[[0, -1]])
+        goes_on = not is_broken or last - first >= self._layout.window_frames * 3 // 2
+        if goes_on:
+            last = min(last, first + self._layout.window_frames - 1)
+        inside = snapshots.is_clean & (snapshots.blocks < (last + 1) * FRAME_BLOCKS)
+        if np.count_nonzero(inside) < _FEWEST_SNAPSHOTS:
+            inside = snapshots.is_clean
+        window, following = self._extract(clocks, snapshots[inside], first, last + 1)
+
+        if goes_on:
+            self._clocks = following
+            self._floor = following.position - self._settings.block_samples
+        else:
+            self._floor = float(clocks.positions(snapshots.blocks[-1]))
+        self._next_search = max(int(self._floor), int(clocks.position) + 1)
+        return window
+
+    def _extract(
+        self, clocks: Clocks, snapshots: Snapshots, first: int, stop: int
+    ) -> tuple[Window, Clocks]:
+        """Frames `first` to `stop`, and the clocks for the frame after them."""
+        settings, middle = self._settings, self._settings.block_samples / 2
+        reference = self._mains_reference(clocks.positions(snapshots.blocks) + middle)
+        fit = fit_clocks(
+            self._meter.spectra(snapshots),
+            snapshots.blocks,
+            self._meter.frequencies,
+            self._nominal_steps,
+            fallback_step=self._mains_step,
+            mains_phase=reference,
+        )
+        self._mains_step = fit.mains_step
+        blocks = np.arange(first * FRAME_BLOCKS, stop * FRAME_BLOCKS + 1)
+        nominal = clocks.positions(blocks)
+        positions = nominal + fit.between(fit.delay, blocks) + self._best_timing(fit, snapshots)
+        phases = clocks.phases(positions) + fit.between(fit.phase, blocks)
+        refined = clocks.drifted(fit.slope(fit.phase), fit.slope(fit.delay))
+
+        step = refined.period / settings.block_length
+        samples = self._resampler.blocks(
+            self._received,
+            positions[:-1],
+            phases[:-1],
+            step,
+            refined.frequency,
+            settings.block_length,
+        )
+        # What was DC at the transmitter, its oscillator's leakage, is DC again here.
+        samples -= samples.mean()
+        starts = slice(0, -1, FRAME_BLOCKS)
+        window = Window(
+            samples=samples.reshape(stop - first, -1),
+            pattern_frame=np.arange(first, stop) % PATTERN_FRAMES,
+            is_usable=np.isin(blocks[:-1], snapshots.blocks).reshape(-1, FRAME_BLOCKS),
+            mains_phase=fit.between(fit.mains_phase, blocks[starts] - 0.5) % 1,
+            mains_hz=fit.mains_step / self._block_seconds,
+            mains_locked=fit.mains_locked,
+            carrier_offset_hz=refined.frequency * settings.sample_rate,
+            clock_offset_ppm=(refined.period / settings.block_samples - 1) * 1e6,
+            positions=positions[starts],
+        )
+        following = replace(
+            refined, slot=int(blocks[-1]), position=float(positions[-1]), phase=phases[-1] % 1
+        )
+        return window, following
+
+    def _best_timing(self, fit: ClockFit, snapshots: Snapshots) -> float:
+        """Sampling once a symbol folds the band's edges onto each other, and at the wrong
+        instant they cancel. This picks the instant with the least error after equalizing."""
+        some = fit.aligned[:: max(len(fit.aligned) // 32, 1)]
+        delay = self._meter.centering_delay(self._meter.impulse_responses(some))
+        noise = np.median(snapshots.noise) / SAMPLES_PER_SYMBOL
+
+        def error(offset: float) -> float:
+            taps = self._meter.impulse_responses(some, offset)[:, ::SAMPLES_PER_SYMBOL]
+            return float(np.mean(1 / (np.abs(np.fft.fft(taps, 2 * taps.shape[1])) ** 2 + noise)))
+
+        return min(delay + _TIMING_CANDIDATES, key=error)

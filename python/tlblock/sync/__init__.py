@@ -1,0 +1,1 @@
+"""Recovering carrier, sample and mains clocks from a known signal that recurs."""

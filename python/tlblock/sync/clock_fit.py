@@ -1,0 +1,228 @@
+"""Telling the clocks' drift from the channel's own variation.
+
+Both move the phase and delay of a channel's snapshots. Only the channel's part repeats with the
+mains, so a few periods of snapshots are fitted with
+
+    S[j, f] = exp(j2π(phase(t_j) − f·delay(t_j))) · Σ_m H_m(f)·exp(j2πm·mains(t_j))
+
+where phase, delay and mains are piecewise linear, with knots several periods apart. Snapshots are
+taken in whole slots; frequencies are in cycles per unit of delay.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+#: The mains is searched for this far either side of a nominal frequency.
+MAINS_TOLERANCE = 0.025
+
+_OVERSAMPLING = 4
+_SEARCHED_HARMONICS = 12
+_FITTED_HARMONICS = 16
+_PERIODS_PER_KNOT = 2.5
+_SNAPSHOTS_PER_KNOT = 24
+_ITERATIONS = 4
+# Without variation the best mains candidate scores about 1.3 times the average one.
+_SIGNIFICANT_SCORE = 1.6
+
+
+@dataclass(frozen=True)
+class ClockFit:
+    """Corrections at each snapshot, which hold between snapshots by linear interpolation."""
+
+    slots: np.ndarray
+    phase: np.ndarray
+    delay: np.ndarray
+    mains_phase: np.ndarray
+    #: Mains cycles per slot; a guess unless `mains_locked`.
+    mains_step: float
+    mains_locked: bool
+    #: The snapshots with the clocks' drift taken out.
+    aligned: np.ndarray
+
+    def between(self, values: np.ndarray, slots: np.ndarray) -> np.ndarray:
+        """Interpolates, and continues the overall trend beyond the ends."""
+        slope = self.slope(values)
+        return np.interp(slots, self.slots, values - slope * self.slots) + slope * slots
+
+    def slope(self, values: np.ndarray) -> float:
+        centered = self.slots - self.slots.mean()
+        return float(centered @ values / (centered @ centered))
+
+
+def _periodogram(columns: np.ndarray, slots: np.ndarray, oversampling: int) -> np.ndarray:
+    from scipy import fft
+
+    size = fft.next_fast_len(oversampling * int(slots[-1] - slots[0] + 1))
+    grid = np.zeros((columns.shape[1], size), np.complex64)
+    grid[:, slots - slots[0]] = columns.T / max(np.abs(columns).max(), 1e-30)
+    return np.abs(fft.fft(grid, overwrite_x=True)) ** 2
+
+
+def find_drift(
+    spectra: np.ndarray, slots: np.ndarray, frequencies: np.ndarray, max_drift: float
+) -> tuple[float, float]:
+    """The carrier cycles and the delay per slot at which the snapshots add up best.
+
+    The delay may move by up to `max_drift` from the first snapshot to the last.
+    """
+    power = _periodogram(spectra, slots, _OVERSAMPLING)
+    size, span, highest = power.shape[1], slots[-1] - slots[0], np.abs(frequencies).max()
+    steps = math.ceil(max_drift * 8 * highest)
+    drifts = np.arange(-steps, steps + 1) / (8 * highest * span)
+    shifts = np.rint(-np.outer(drifts, frequencies) * size).astype(int)
+    reach = int(np.abs(shifts).max()) + _OVERSAMPLING
+    nearby = power.sum(axis=0).argmax() + np.arange(-reach, reach + 1)
+    rows = np.arange(len(frequencies))[:, None]
+    scores = np.array([power[rows, (nearby + shift[:, None]) % size].sum(0) for shift in shifts])
+    drift, peak = np.unravel_index(scores.argmax(), scores.shape)
+    return float((nearby[peak] / size + 0.5) % 1 - 0.5), float(drifts[drift])
+
+
+def _principal(spectra: np.ndarray, count: int) -> np.ndarray:
+    """The snapshots' strongest components, which hold their variation with less of the noise."""
+    _, vectors = np.linalg.eigh(spectra.conj().T @ spectra)
+    return spectra @ vectors[:, : -count - 1 : -1]
+
+
+def _hats(slots: np.ndarray, intervals: int) -> np.ndarray:
+    scaled = (slots - slots[0]) / (slots[-1] - slots[0]) * intervals
+    return np.maximum(1 - np.abs(scaled[:, None] - np.arange(intervals + 1)), 0)
+
+
+def _rough_phase(
+    spectra: np.ndarray, slots: np.ndarray, hats: np.ndarray, period: float
+) -> np.ndarray:
+    common = _principal(spectra, 1)
+    power = _periodogram(common, slots, 2 * _OVERSAMPLING)[0]
+    ramp = ((power.argmax() / len(power) + 0.5) % 1 - 0.5) * (slots - slots[0])
+    sums = np.concatenate([[0], np.cumsum(common[:, 0] * np.exp(-2j * np.pi * ramp))])
+    reach = max(period / 2, 4 * (slots[-1] - slots[0]) / len(slots))
+    smooth = (
+        sums[np.searchsorted(slots, slots + reach)] - sums[np.searchsorted(slots, slots - reach)]
+    )
+    wander = np.unwrap(np.angle(smooth)) / (2 * np.pi)
+    return ramp + hats @ np.linalg.lstsq(hats, wander, rcond=None)[0]
+
+
+def _find_mains(
+    variation: np.ndarray, slots: np.ndarray, nominal_steps: Sequence[float]
+) -> float | None:
+    power = _periodogram(_principal(variation, 4), slots, 2 * _OVERSAMPLING).sum(axis=0)
+    power += np.roll(power[::-1], 1)
+    spacing = 1 / (len(power) * _SEARCHED_HARMONICS)
+    ranges = [
+        np.linspace(1 - MAINS_TOLERANCE, 1 + MAINS_TOLERANCE, 9 + int(0.05 * step / spacing)) * step
+        for step in nominal_steps
+    ]
+    steps = np.concatenate(ranges)
+    lines = np.outer(steps, np.arange(1, _SEARCHED_HARMONICS + 1)) % 1 * len(power)
+    scores = np.interp(lines, np.arange(len(power)), power).sum(axis=1)
+    # The level between the lines, judged over a range wide enough to hold mostly that.
+    wide = np.outer(
+        np.linspace(0.6, 1.4, 257) * steps.mean(), np.arange(1, _SEARCHED_HARMONICS + 1)
+    )
+    typical = np.median(power[(wide % 1 * len(power)).astype(int) % len(power)].sum(axis=1))
+    return float(steps[scores.argmax()]) if scores.max() > _SIGNIFICANT_SCORE * typical else None
+
+
+def _periodic_fit(
+    aligned: np.ndarray, weights: np.ndarray, mains_phase: np.ndarray, order: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The periodic part of the snapshots, and its derivative by the mains phase."""
+    turns = 2j * np.pi * np.arange(-order, order + 1)
+    basis = np.exp(np.outer(mains_phase % 1, turns))
+    weighted = basis.conj().T * weights
+    ridge = 1e-4 * weights.sum() * np.diag(turns != 0)
+    harmonics = np.linalg.solve(weighted @ basis + ridge, weighted @ aligned)
+    return basis @ harmonics, (basis * turns) @ harmonics
+
+
+def _inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The real inner product of each pair of rows."""
+    return np.einsum("jf,jf->j", a.view(float), b.view(float))
+
+
+def _gauss_newton_steps(
+    slopes: list[np.ndarray], hats: list[np.ndarray], residual: np.ndarray, weights: np.ndarray
+) -> list[np.ndarray]:
+    pairs = list(zip(slopes, hats))
+    normal = np.block([[(h.T * (weights * _inner(s, t))) @ g for t, g in pairs] for s, h in pairs])
+    gradient = np.concatenate([h.T @ (weights * _inner(s, residual)) for s, h in pairs])
+    diagonal = normal.diagonal()
+    damping = np.diag(1e-3 * diagonal + 1e-9 * diagonal.max() + 1e-300)
+    knots = np.linalg.solve(normal + damping, gradient)
+    parts = np.split(knots, np.cumsum([h.shape[1] for h in hats])[:-1])
+    return [h @ part for h, part in zip(hats, parts)]
+
+
+def _jitter(model: np.ndarray, aligned: np.ndarray) -> np.ndarray:
+    """Oscillator noise too fast for the knots, as far as one snapshot's predicts the next's."""
+    jitter = np.angle(np.sum(model.conj() * aligned, axis=1)) / (2 * np.pi)
+    correlation = jitter[1:] @ jitter[:-1] / max(jitter @ jitter, 1e-30)
+    return jitter * (min(1.2 * correlation, 1) if correlation > 0.3 else 0)
+
+
+def fit_clocks(
+    spectra: np.ndarray,
+    slots: np.ndarray,
+    frequencies: np.ndarray,
+    nominal_steps: Sequence[float],
+    *,
+    fallback_step: float | None = None,
+    mains_phase: np.ndarray | None = None,
+) -> ClockFit:
+    """Fits snapshots whose delay drifts by less than about half a resolution cell.
+
+    Args:
+        nominal_steps: mains cycles per slot, around which to search.
+        fallback_step: what to assume if the snapshots show no mains; by default the first nominal.
+        mains_phase: at each snapshot, unwrapped, where it is known from elsewhere.
+    """
+    spectra = np.ascontiguousarray(spectra, complex)
+    periods = (slots[-1] - slots[0]) * min(nominal_steps)
+    intervals = max(int(min(periods / _PERIODS_PER_KNOT, len(slots) / _SNAPSHOTS_PER_KNOT)), 1)
+    hats = [_hats(slots, intervals)] * 2
+    phase = _rough_phase(spectra, slots, hats[0], 1 / min(nominal_steps))
+    delay, weights = np.zeros(len(slots)), np.ones(len(slots))
+
+    def align() -> np.ndarray:
+        return spectra * np.exp(2j * np.pi * (np.outer(delay, frequencies) - phase[:, None]))
+
+    def refine(mains: np.ndarray, order: int) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+        aligned = align()
+        model, by_mains = _periodic_fit(aligned, weights, mains, order)
+        residual = aligned - model
+        misfit = _inner(residual, residual)
+        # Impulses must not pull the clocks.
+        trust = np.minimum(3 * np.median(misfit) / np.maximum(misfit, 1e-300), 1) + 1e-9
+        slopes = [2j * np.pi * model, -2j * np.pi * frequencies * model, by_mains]
+        return model, _gauss_newton_steps(slopes[: len(hats)], hats, residual, trust), trust
+
+    locked = mains_phase is not None
+    if mains_phase is None:
+        for _ in range(2):
+            _, steps, _ = refine(0 * delay, 0)
+            phase, delay = phase + steps[0], delay + steps[1]
+        aligned = align()
+        found = _find_mains(aligned - aligned.mean(axis=0), slots, nominal_steps)
+        locked = found is not None
+        mains_phase = (found or fallback_step or nominal_steps[0]) * (slots - slots[0])
+        if locked:
+            hats.append(_hats(slots, max(intervals // 8, 1)))
+
+    order = min(_FITTED_HARMONICS, len(slots) // 8) if locked else 0
+    for iteration in range(_ITERATIONS):
+        # Low harmonics first: they tolerate the largest error in the mains frequency.
+        model, steps, weights = refine(mains_phase, order if iteration else min(order, 6))
+        phase, delay = phase + steps[0], delay + steps[1]
+        if steps[2:]:
+            mains_phase = mains_phase + steps[2]
+    aligned = align()
+    phase = phase + _jitter(model, aligned)
+    mains_step = (mains_phase[-1] - mains_phase[0]) / (slots[-1] - slots[0])
+    return ClockFit(slots, phase, delay, mains_phase, float(mains_step), locked, aligned)

@@ -1,0 +1,57 @@
+"""What two unsynchronised radios and a line do to a signal, sharing no code with the receiver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from oracles import noise
+from scipy import ndimage, signal
+
+
+def resample(x, positions):
+    """x at any positions, to about −70 dB."""
+    finer = signal.resample_poly(np.pad(x, 64), 2, 1, window=("kaiser", 9))
+    at = [2 * (positions + 64)]
+    return sum(
+        unit * ndimage.map_coordinates(part, at, order=5)
+        for unit, part in ((1, finer.real), (1j, finer.imag))
+    )
+
+
+def vary(harmonics, x, phases):
+    """The Zadeh sum, with the taps tabulated finely over the cycle."""
+    m = np.arange(len(harmonics)) - len(harmonics) // 2
+    table = np.exp(2j * np.pi * np.outer((np.arange(1 << 16) + 0.5) / (1 << 16), m)) @ harmonics
+    index = (phases % 1 * (1 << 16)).astype(int)
+    return sum(column[index] * np.pad(x, (lag, 0))[: len(x)] for lag, column in enumerate(table.T))
+
+
+@dataclass
+class Radios:
+    sample_rate: float = 2e6
+    start: float = 12_345.6
+    gain: complex = 0.4 * np.exp(2j)
+    carrier_hz: float = 0.0
+    clock_ppm: float = 0.0
+    dc: complex = 0j
+    bits: int | None = None
+
+    def sent_position(self, n):
+        return (n - self.start) / (1 + self.clock_ppm * 1e-6)
+
+    def carrier(self, n):
+        return self.gain * np.exp(2j * np.pi * self.carrier_hz / self.sample_rate * n)
+
+    def receive(self, rng, x, noise_variance=0.0, tail=0):
+        n = np.arange(int(self.start + len(x) * (1 + self.clock_ppm * 1e-6)) + tail)
+        y = resample(x, self.sent_position(n)) + np.sqrt(noise_variance) * noise(rng, len(n))
+        y = y * self.carrier(n) + self.dc
+        if self.bits:
+            full = 2 ** (self.bits - 1)
+            y = (np.clip(np.round(y.view(float) * full), -full, full - 1) / full).view(complex)
+        return y.astype(np.complex64)
+
+    def undo(self, y, count):
+        """What a receiver that was told the clocks would have."""
+        n = np.arange(len(y))
+        positions = self.start + np.arange(count) * (1 + self.clock_ppm * 1e-6)
+        return resample((y - self.dc) / self.carrier(n), positions)
