@@ -1,6 +1,6 @@
 """Communication over wires whose response changes with the mains cycle."""
 
-from . import networks
+from . import networks, twoports
 from ._native import version as __version__
 from .blocks.emulator import lptv_channel_cc, lptv_channel_ff
 from .blocks.estimator import zadeh_estimator_cc, zadeh_estimator_ff
@@ -73,6 +73,7 @@ __all__ = [
     "training_inserter_ff",
     "training_remover_cc",
     "training_remover_ff",
+    "twoports",
     "tz_equalizer_cc",
     "tz_equalizer_ff",
     "tz_precoder_cc",
