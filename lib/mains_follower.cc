@@ -1,5 +1,5 @@
 #include <gnuradio/tlblock/mains_follower.h>
-#include <optional>
+#include <utility>
 
 namespace gr::tlblock {
 
@@ -32,35 +32,39 @@ pmt::pmt_t mains_follower::phase_value(double phase, double mains_hz)
     return pmt::make_tuple(pmt::from_double(phase), pmt::from_double(mains_hz));
 }
 
-bool mains_follower::follow(const gr::tag_t& tag, int64_t sample, kernel::mains_clock& clock)
+std::optional<double> mains_follower::lost_seconds(const gr::tag_t& tag, int64_t sample,
+                                                   double sample_rate)
 {
     static const pmt::pmt_t time_key = pmt::intern("rx_time");
-    const bool is_phase = pmt::eq(tag.key, phase_key());
-    if (!is_phase && !pmt::eq(tag.key, time_key))
-        return false;
-    const auto first = number_at(tag.value, 0), second = number_at(tag.value, 1);
-    if (!first || !second)
-        return false;
+    if (!pmt::eq(tag.key, time_key))
+        return {};
+    const auto seconds = number_at(tag.value, 0), fraction = number_at(tag.value, 1);
+    if (!seconds || !fraction)
+        return {};
+    const double elapsed = (*seconds - d_seconds) + (*fraction - d_fraction);
+    const double lost = elapsed - double(sample - d_time_sample) / sample_rate;
+    d_time_sample = sample;
+    d_seconds = *seconds;
+    d_fraction = *fraction;
+    return std::exchange(d_has_time, true) ? std::optional(lost) : std::nullopt;
+}
 
-    if (is_phase) {
-        if (*second <= 0 || !std::isnormal(*second / clock.sample_rate()))
+bool mains_follower::follow(const gr::tag_t& tag, int64_t sample, kernel::mains_clock& clock)
+{
+    if (pmt::eq(tag.key, phase_key())) {
+        const auto phase = number_at(tag.value, 0), hertz = number_at(tag.value, 1);
+        if (!phase || !hertz || *hertz <= 0 || !std::isnormal(*hertz / clock.sample_rate()))
             return false;
-        clock.anchor(sample, *first, *second);
+        clock.anchor(sample, *phase, *hertz);
         d_phase_sample = sample;
         return true;
     }
-
-    const double elapsed = (*first - d_seconds) + (*second - d_fraction);
-    const double lost = elapsed - double(sample - d_time_sample) / clock.sample_rate();
+    const auto lost = lost_seconds(tag, sample, clock.sample_rate());
     // A phase given for this very sample already includes the gap.
-    const bool moves = d_has_time && d_phase_sample != sample;
-    if (moves)
-        clock.anchor(sample, clock.phase(sample) + lost * clock.mains_hz(), clock.mains_hz());
-    d_has_time = true;
-    d_time_sample = sample;
-    d_seconds = *first;
-    d_fraction = *second;
-    return moves;
+    if (!lost || d_phase_sample == sample)
+        return false;
+    clock.anchor(sample, clock.phase(sample) + *lost * clock.mains_hz(), clock.mains_hz());
+    return true;
 }
 
 } // namespace gr::tlblock

@@ -15,6 +15,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# With the system's drivers hidden, no test can reach a real radio or search a network for one.
+os.environ["SOAPY_SDR_ROOT"] = "/nonexistent"
+os.environ.pop("SOAPY_SDR_PLUGIN_PATH", None)
+
 
 @pytest.fixture
 def rng():

@@ -8,8 +8,9 @@ from scipy import ndimage, signal
 
 
 def resample(x, positions):
-    """x at any positions, to about −70 dB."""
-    finer = signal.resample_poly(np.pad(x, 64), 2, 1, window=("kaiser", 9))
+    """x at any positions, to about −70 dB over 90 % of the band."""
+    taps = signal.firwin(121, 0.5, window=("kaiser", 8))
+    finer = signal.resample_poly(np.pad(x, 64), 2, 1, window=taps)
     at = [2 * (positions + 64)]
     return sum(
         unit * ndimage.map_coordinates(part, at, order=5)

@@ -9,8 +9,10 @@ from .blocks.frame_estimator import frame_estimator
 from .blocks.frame_synchronizer import frame_synchronizer
 from .blocks.link_receiver import link_receiver
 from .blocks.link_transmitter import frame_encoder, link_transmitter
+from .blocks.mains_tracker import mains_tracker_cc, mains_tracker_ff
 from .blocks.messages import channel_from_pmt, channel_to_pmt
 from .blocks.noise import line_noise_cc, line_noise_ff, noisy_line_cc, noisy_line_ff
+from .blocks.sounder import line_sounder
 from .blocks.trailing_zeros import tz_equalizer_cc, tz_equalizer_ff, tz_precoder_cc, tz_precoder_ff
 from .blocks.training import (
     training_inserter_cc,
@@ -32,6 +34,10 @@ from .model.lifted import LiftedChannel, solve_tall
 from .model.step_bases import PiecewiseBasis, WaveletBasis
 from .networks import Network
 from .noise.model import Noise
+from .radios.blocks import radio_sink, radio_source
+from .sounding.alignment import ProbeNotFoundError
+from .sounding.analysis import Sounding, analyze_sounding
+from .sounding.probe import sounding_probe
 
 __all__ = [
     "Channel",
@@ -39,15 +45,18 @@ __all__ = [
     "FourierBasis",
     "LiftedChannel",
     "LinkSettings",
+    "Network",
     "Noise",
     "PiecewiseBasis",
-    "Network",
+    "ProbeNotFoundError",
     "RecordingWriter",
+    "Sounding",
     "Training",
     "UnidentifiableError",
     "WaveletBasis",
     "ZadehEstimator",
     "__version__",
+    "analyze_sounding",
     "channel_from_pmt",
     "channel_to_pmt",
     "estimate_harmonics",
@@ -58,17 +67,23 @@ __all__ = [
     "frame_synchronizer",
     "line_noise_cc",
     "line_noise_ff",
+    "line_sounder",
     "link_receiver",
     "link_transmitter",
     "load_channel",
     "load_measurement",
     "lptv_channel_cc",
     "lptv_channel_ff",
+    "mains_tracker_cc",
+    "mains_tracker_ff",
+    "networks",
     "noisy_line_cc",
     "noisy_line_ff",
-    "networks",
     "open_recording",
+    "radio_sink",
+    "radio_source",
     "solve_tall",
+    "sounding_probe",
     "training_inserter_cc",
     "training_inserter_ff",
     "training_remover_cc",

@@ -2,6 +2,7 @@
 
 #include <gnuradio/tags.h>
 #include <gnuradio/tlblock/kernel/mains_clock.h>
+#include <optional>
 
 namespace gr::tlblock {
 
@@ -17,6 +18,9 @@ class mains_follower
 public:
     //! `sample` is the tag's place on the clock's own count. Returns whether the clock changed.
     bool follow(const gr::tag_t& tag, int64_t sample, kernel::mains_clock& clock);
+
+    //! For an "rx_time" tag after the first, the time that passed without samples before it.
+    std::optional<double> lost_seconds(const gr::tag_t& tag, int64_t sample, double sample_rate);
 
     static const pmt::pmt_t& phase_key();
     static pmt::pmt_t phase_value(double phase, double mains_hz);

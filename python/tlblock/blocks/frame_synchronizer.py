@@ -34,16 +34,20 @@ class _MainsHistory:
     def __init__(self, settings: LinkSettings) -> None:
         self._rate = settings.sample_rate
         self._timeline = MainsTimeline(settings.sample_rate, settings.nominal_mains[0], 0.0)
-        self._is_trusted = not settings.track_mains
+        self._is_trusted, self._is_tagged = not settings.track_mains, False
         self._pieces: list[tuple[int, float, float]] = []
 
     def extend(self, batch: Batch, oldest: int) -> None:
-        self._is_trusted |= any(str(tag.key) == "mains_phase" for tag in batch.tags)
+        tagged = [tag.offset for tag in batch.tags if str(tag.key) == "mains_phase"]
         stale = sum(start <= oldest for start, _, _ in self._pieces[1:])
         self._pieces = self._pieces[stale:] + [
             (batch.first + piece.start, phase, hertz / self._rate)
             for piece, phase, hertz in self._timeline.pieces(batch)
         ]
+        if tagged and not self._is_tagged:
+            # A tracker needs some cycles to lock, and its first word holds for those too.
+            self._pieces = [piece for piece in self._pieces if piece[0] >= tagged[0]]
+            self._is_tagged = self._is_trusted = True
 
     def __call__(self, positions: np.ndarray) -> np.ndarray | None:
         if not self._is_trusted:

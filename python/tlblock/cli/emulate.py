@@ -1,4 +1,4 @@
-"""`tlblock emulate`: a recording through a channel."""
+"""`tlblock emulate`: a recording or a radio's samples through a channel."""
 
 import argparse
 import time
@@ -11,9 +11,13 @@ from ..formats.recording_writer import RecordingWriter
 from ..model.channel import Channel
 from ..model.stream import EMULATOR_ACCURACY_DB
 from ..noise.model import Noise
+from ..radios.blocks import split_radio
 from ..support.files import refuse_overwriting
 from ..support.progress import Progress
 from ..support.units import format_quantity, parse_quantity
+from . import emulate_live
+from .endpoint_options import add_gain_option, quantity
+from .mains_options import add_reference_options
 from .noise_options import add_noise_options, read_seed, read_snr
 from .recording_options import add_input, add_sample_rate_option, channel_notes, open_input
 from .report import Report
@@ -21,9 +25,11 @@ from .report import Report
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--channel", required=True, help="the channel to pass through")
-    add_input(parser, "input", "the recording to send")
+    add_input(parser, "input", "a radio, or the recording to send")
     parser.add_argument(
-        "output", metavar="OUTPUT", help="SigMF, unless it ends in .wav, .cf32, .cs16, .f32 ..."
+        "output",
+        metavar="OUTPUT",
+        help="a radio; or SigMF, unless it ends in .wav, .cf32, .cs16, .f32 ...",
     )
     parser.add_argument(
         "--output-format", metavar="FORMAT", help="cf32, cs16, cs8, f32 ... (default: 32-bit float)"
@@ -43,6 +49,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=EMULATOR_ACCURACY_DB,
         help="error allowed against the exact channel (default: %(default)g)",
     )
+    add_reference_options(parser)
+    radios = parser.add_argument_group(
+        "radios", "INPUT and OUTPUT may be usrp:ARGS or hackrf[:SERIAL]"
+    )
+    radios.add_argument("--center-frequency", metavar="HZ", help="default: the channel's")
+    radios.add_argument("--output-frequency", metavar="HZ", help="if OUTPUT's differs")
+    radios.add_argument("--duration", metavar="SECONDS", help="default: until Ctrl-C")
+    add_gain_option(radios, transmits=False)
+    add_gain_option(radios, transmits=True)
 
 
 def _noise(args: argparse.Namespace, channel: Channel, source: Recording, real: bool) -> Noise:
@@ -60,11 +75,13 @@ def _noise(args: argparse.Namespace, channel: Channel, source: Recording, real: 
 
 
 def run(args: argparse.Namespace) -> Report:
+    if split_radio(args.input) or split_radio(args.output) or args.mains_reference or args.duration:
+        return emulate_live.run(args)
     source = open_input(args, "input")
     channel = load_channel(
         args.channel,
         sample_rate=source.sample_rate,
-        center_frequency=source.center_frequency,
+        center_frequency=source.center_frequency or quantity(args, "center_frequency", "Hz"),
         real=source.is_real,
     )
     is_real = source.is_real and channel.is_real

@@ -60,6 +60,7 @@ def describe_status(status: Mapping[str, Any]) -> str:
         "carrier_offset_hz": "carrier {:+.1f} Hz",
         "clock_offset_ppm": "clock {:+.2f} ppm",
         "mains_hz": "mains {:.3f} Hz",
+        "reference_hz": "reference {:.3f} Hz",
         "snr_db": "SNR {:.1f} dB",
         "evm_db": "EVM {:.1f} dB",
         "frames": "{} frames",

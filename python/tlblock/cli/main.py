@@ -20,10 +20,11 @@ from .report import Report
 COMMANDS = {
     "loopback": "send a file through an emulated line and back, and measure the link",
     "channel": "list the presets, or describe a channel and save it",
-    "emulate": "pass a recording through a channel",
+    "emulate": "pass a recording, or a radio's samples, through a channel",
     "estimate": "estimate a channel from recordings of what was sent and received",
     "tx": "transmit a file, to a radio or a recording",
     "rx": "receive a file, from a radio or a recording",
+    "sound": "measure a line with a probe, and save it as a channel",
 }
 
 EXIT_DONE = 0

@@ -10,7 +10,7 @@ from ..support.units import parse_quantity
 def add_sample_rate_option(parser: argparse.ArgumentParser) -> None:
     """Add `--sample-rate`, which `open_input` reads."""
     parser.add_argument(
-        "--sample-rate", metavar="RATE", help="of raw recordings, as in 2e6 or '2 MS/s'"
+        "--sample-rate", metavar="RATE", help="of a raw recording or a radio, as in 2e6 or '2 MS/s'"
     )
 
 

@@ -11,6 +11,7 @@ from ..support.files import ReceivedFile, refuse_overwriting
 from ..support.progress import Progress
 from ..support.units import parse_quantity
 from . import endpoint_options, link_options
+from .mains_options import MainsReference, add_reference_options
 from .report import Report
 
 
@@ -26,25 +27,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     # Taken so that one set of options serves both ends; each frame names its own modulation.
     parser.add_argument("--modulation", default="qpsk", help=argparse.SUPPRESS)
+    add_reference_options(parser)
     link_options.add_link_options(parser)
 
 
 def run(args: argparse.Namespace) -> Report:
     max_size = int(checks.positive("--max-size", parse_quantity(args.max_size, "B", "--max-size")))
-    duration = args.duration and checks.positive(
-        "--duration", parse_quantity(args.duration, "s", "--duration")
-    )
+    duration, reference = endpoint_options.read_duration(args), MainsReference(args)
     output = ReceivedFile(args.output)
     source = endpoint_options.open_source(args)
     settings = link_options.read_settings(args, source.sample_rate)
     for path in (args.output, output.partial_path):
-        refuse_overwriting(path, *source.files)
+        refuse_overwriting(path, *source.files, *reference.files)
 
     with source, output:
         graph = Flowgraph("rx")
         on_complete = source.finish if source.length is None else lambda: None
         collector = FileCollector(graph, output.file, settings, max_size, on_complete)
-        graph.top.connect(source.attach(graph), collector.block)
+        signal = reference.tag(graph, source.attach(graph), source.sample_rate, settings.mains_hz)
+        graph.top.connect(signal, collector.block)
         _listen(graph, source, collector, duration)
         output.is_complete = collector.coverage.is_complete
     return _report(source, collector, output, max_size)

@@ -38,9 +38,10 @@ class LevelMeter:
 
 
 class Endpoint(contextlib.AbstractContextManager["Endpoint"], ABC):
-    """A context manager around a flowgraph's run. Its samples are complex."""
+    """A context manager around a flowgraph's run."""
 
     sample_rate: float
+    is_real = False
     center_frequency: float | None = None
     files: tuple[Path, ...] = ()
 
@@ -66,9 +67,8 @@ class Source(Endpoint):
 
 
 class _Reading(Stage):
-    outputs = (np.complex64,)
-
     def __init__(self, recording: Recording) -> None:
+        self.outputs = (np.float32 if recording.is_real else np.complex64,)
         self._chunks = recording.chunks()
         self.meter = LevelMeter()
         self.is_finished = False
@@ -85,7 +85,7 @@ class RecordingSource(Source):
     def __init__(self, recording: Recording, default_rate: float) -> None:
         self.recording, self.files, self.length = recording, recording.files, recording.length
         self.sample_rate = recording.sample_rate or default_rate
-        self.center_frequency = recording.center_frequency
+        self.center_frequency, self.is_real = recording.center_frequency, recording.is_real
         self._stage = _Reading(recording)
 
     def attach(self, graph: Flowgraph) -> Any:
@@ -99,9 +99,8 @@ class RecordingSource(Source):
 
 
 class _Writing(Stage):
-    inputs = (np.complex64,)
-
     def __init__(self, writer: RecordingWriter) -> None:
+        self.inputs = (np.float32 if writer.sample_format.is_real else np.complex64,)
         self._writer, self.meter = writer, LevelMeter()
 
     def process(self, batch: Batch) -> Output:
@@ -111,9 +110,11 @@ class _Writing(Stage):
 
 
 class RecordingSink(Endpoint):
-    def __init__(self, path: str, sample_rate: float, center_frequency: float | None) -> None:
+    def __init__(
+        self, path: str, sample_rate: float, center_frequency: float | None, **options: Any
+    ) -> None:
         self._writer = RecordingWriter(
-            path, sample_rate=sample_rate, center_frequency=center_frequency
+            path, sample_rate=sample_rate, center_frequency=center_frequency, **options
         )
         self.sample_rate, self.center_frequency = sample_rate, center_frequency
         self.files = self._writer.files

@@ -16,6 +16,8 @@ class Flowgraph:
         self.top = gr.top_block(name)
         self._stages: list[Stage] = []
         self._blocks: list[Any] = []
+        #: Called now and then while it runs.
+        self.watchers: list[Callable[[], None]] = []
 
     def add(self, part: Any) -> Any:
         """The block for a stage or a block, kept alive and watched for errors."""
@@ -55,7 +57,8 @@ class Flowgraph:
                 try:
                     finished.wait(_POLL_SECONDS)
                     self._raise_errors()
-                    poll()
+                    for watch in (*self.watchers, poll):
+                        watch()
                 except KeyboardInterrupt:
                     if on_interrupt is None:
                         raise

@@ -97,6 +97,11 @@ class Recording:
         if pending:
             yield np.concatenate(pending)
 
+    def power(self) -> float:
+        """The samples' mean square."""
+        squares = (np.square(chunk.view(np.float32)).sum(dtype=float) for chunk in self.chunks())
+        return float(sum(squares)) / self.length
+
     def _pieces(self, size: int) -> Iterator[Samples]:
         """Decode bounded reads, none of which crosses a multiple of `size` samples."""
         frame_size = self.sample_format.size * self.channel_count

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..sync.resampling import Clocks, Received, Resampler
+from ..sync.slips import find_slips
 from .layout import FrameLayout
 from .pulse import PULSE_SAMPLES, ROLL_OFF, pulse
 from .settings import SAMPLES_PER_SYMBOL
@@ -124,7 +125,7 @@ def unbroken_run(snapshots: Snapshots, anchor: int, patience: int) -> tuple[slic
     before, _ = _reach(present[:anchor][::-1], patience)
     start, stop = anchor - before, anchor + after
     clean = start + np.flatnonzero(snapshots.is_clean[start:stop])
-    for slip in clean[_slips(snapshots.taps[clean], 2 * patience)]:
+    for slip in clean[find_slips(snapshots.taps[clean], 2 * patience)]:
         if slip > anchor:
             return slice(start, int(slip)), True
         start = int(slip)
@@ -135,26 +136,3 @@ def _reach(present: np.ndarray, patience: int) -> tuple[int, bool]:
     score = np.concatenate([[0], np.cumsum(np.where(present, 1, -1))])
     fallen = np.flatnonzero(np.maximum.accumulate(score) - score > patience)
     return int(score[: fallen[0] if len(fallen) else None].argmax()), len(fallen) > 0
-
-
-def _slips(taps: np.ndarray, span: int) -> list[int]:
-    """Where the `span` delay profiles before and after match better shifted than as they are."""
-    profiles = np.abs(taps).astype(float) ** 2
-    sums = np.cumsum(np.pad(profiles / profiles.sum(axis=1)[:, None], ((1, 0), (0, 0))), axis=0)
-    places = np.arange(4, len(taps) - 3)
-    if not len(places):
-        return []
-    before = np.fft.rfft(sums[places] - sums[np.maximum(places - span, 0)])
-    after = np.fft.rfft(sums[np.minimum(places + span, len(taps))] - sums[places])
-    # Near the ends there are too few profiles to average the mains cycle out.
-    matches = np.fft.irfft(before.conj() * after)
-    gain = (matches.max(axis=1) - matches[:, 0]) / span**2
-    suspect = (gain > 0.1 * matches.max(axis=1) / span**2) & (
-        np.minimum(places, len(taps) - places) >= span // 2
-    )
-    slips = []
-    while suspect.any():
-        best = int(np.where(suspect, gain, -1).argmax())
-        slips.append(int(places[best]))
-        suspect[max(best - span, 0) : best + span] = False
-    return sorted(slips)

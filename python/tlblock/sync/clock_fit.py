@@ -109,9 +109,10 @@ def _rough_phase(
     return ramp + hats @ np.linalg.lstsq(hats, wander, rcond=None)[0]
 
 
-def _find_mains(
+def find_mains(
     variation: np.ndarray, slots: np.ndarray, nominal_steps: Sequence[float]
 ) -> float | None:
+    """The mains cycles per slot with which these columns vary, if they do."""
     power = _periodogram(_principal(variation, 4), slots, 2 * _OVERSAMPLING).sum(axis=0)
     power += np.roll(power[::-1], 1)
     spacing = 1 / (len(power) * _SEARCHED_HARMONICS)
@@ -209,7 +210,7 @@ def fit_clocks(
             _, steps, _ = refine(0 * delay, 0)
             phase, delay = phase + steps[0], delay + steps[1]
         aligned = align()
-        found = _find_mains(aligned - aligned.mean(axis=0), slots, nominal_steps)
+        found = find_mains(aligned - aligned.mean(axis=0), slots, nominal_steps)
         locked = found is not None
         mains_phase = (found or fallback_step or nominal_steps[0]) * (slots - slots[0])
         if locked:

@@ -1,0 +1,112 @@
+"""The block that listens for the probe and measures the line."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..sounding.alignment import ProbeNotFoundError, holds_probe
+from ..sounding.analysis import MAX_SAMPLES, Sounding, analyze_sounding
+from ..sounding.probe import probe_period
+from ..support import checks
+from ..support.files import PathLike, check_writable
+from .messages import channel_to_pmt
+from .stage import Batch, Output, Stage, StageBlock
+
+DEFAULT_SECONDS = 0.5
+
+_SEARCH_SECONDS = 0.05
+_SEARCHED_PERIODS = 64
+
+
+class ProbeCapture(Stage):
+    """Waits for the probe, in flat memory, and then keeps `seconds` of it."""
+
+    inputs = (np.complex64,)
+
+    def __init__(self, sample_rate: float, seconds: float, period: int | None) -> None:
+        self._rate = checks.positive("sample_rate", sample_rate)
+        self._period = probe_period(sample_rate, period)
+        seconds = checks.number("the duration in seconds", seconds, 0.1, MAX_SAMPLES / self._rate)
+        self._wanted = round(seconds * self._rate)
+        self.batch_size = max(int(_SEARCH_SECONDS * self._rate), _SEARCHED_PERIODS * self._period)
+        self._held: list[np.ndarray] = []
+        self.count = 0
+
+    def process(self, batch: Batch) -> Output:
+        samples = np.nan_to_num(batch.samples, copy=False, posinf=0, neginf=0)
+        end = samples[-_SEARCHED_PERIODS * self._period :]
+        if self._held or holds_probe(end, self._period, self._rate):
+            self._held.append(samples[: self._wanted - self.count])
+            self.count += len(self._held[-1])
+        return Output(done=self.is_full)
+
+    @property
+    def is_full(self) -> bool:
+        return self.count == self._wanted
+
+    def analyze(self, mains_hz: float | None, center_frequency: float) -> Sounding:
+        """Uses up what was kept."""
+        held, self._held, self.count = self._held or [np.zeros(1)], [], 0
+        return analyze_sounding(
+            np.concatenate(held),
+            self._rate,
+            mains_hz,
+            center_frequency=center_frequency,
+            period=self._period,
+        )
+
+
+class _Sounding(Stage):
+    inputs = (np.complex64,)
+    ports = ("channel",)
+
+    def __init__(
+        self, capture: ProbeCapture, mains_hz: float | None, center: float, path: PathLike | None
+    ) -> None:
+        self._capture, self._mains_hz, self._center, self._path = capture, mains_hz, center, path
+        self.batch_size = capture.batch_size
+        self.latest: Sounding | None = None
+
+    def process(self, batch: Batch) -> Output:
+        if not (self._capture.process(batch).done or batch.is_last):
+            return Output()
+        try:
+            self.latest = result = self._capture.analyze(self._mains_hz, self._center)
+        except ProbeNotFoundError:
+            return Output()
+        if self._path:
+            result.channel.save(self._path)
+        message = channel_to_pmt(result.channel, predicted_mse=result.predicted_mse)
+        return Output(messages=[("channel", message)])
+
+
+class line_sounder(StageBlock):
+    """Measures the line from each `duration` seconds of `sounding_probe` that it receives.
+
+    Each result is published on the port "channel" and, given a `path`, saved as a channel file.
+    """
+
+    _stage: _Sounding
+
+    def __init__(
+        self,
+        sample_rate: float,
+        mains_hz: float | None = None,
+        *,
+        center_frequency: float = 0.0,
+        duration: float = DEFAULT_SECONDS,
+        period: int | None = None,
+        path: PathLike | None = None,
+    ) -> None:
+        if path:
+            check_writable(path)
+        if mains_hz is not None:
+            checks.number("mains_hz", mains_hz, 10, 1e3)
+        center = checks.number("center_frequency", center_frequency)
+        super().__init__(
+            _Sounding(ProbeCapture(sample_rate, duration, period), mains_hz, center, path)
+        )
+
+    def sounding(self) -> Sounding | None:
+        """The latest result."""
+        return self._stage.latest

@@ -1,0 +1,70 @@
+"""`--mains-reference`: locking a stream's mains phase to a recording or a sound card."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..blocks.mains_tracker import mains_tracker_cc, mains_tracker_ff
+from ..flowgraphs.endpoints import RecordingSource
+from ..flowgraphs.runner import Flowgraph
+from ..formats.recording_reader import open_recording
+from ..radios.device import driver_errors
+
+_AUDIO_RATE = 48_000
+
+
+def add_reference_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--mains-reference",
+        metavar="WHERE",
+        help="take the mains phase from a recording that starts with the signal, or audio[:DEVICE]",
+    )
+    parser.add_argument(
+        "--mains-pulses",
+        type=int,
+        choices=(0, 1, 2),
+        default=0,
+        help="zero-crossing pulses a cycle in the reference (default: 0, the waveform)",
+    )
+
+
+class MainsReference:
+    """What the options name, if anything. It is opened at once, so that errors come early."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._pulses = args.mains_pulses
+        self._source: Any = None
+        self._tracker: Any = None
+        self.files: tuple[Path, ...] = ()
+        if args.mains_reference is None:
+            return
+        kind, _, device = args.mains_reference.partition(":")
+        if kind == "audio":
+            with driver_errors(f"cannot open the sound card {device}".strip()):
+                from gnuradio import audio
+
+                self._source, self._rate = audio.source(_AUDIO_RATE, device), float(_AUDIO_RATE)
+            return
+        recording = open_recording(args.mains_reference)
+        if not (recording.is_real and recording.sample_rate):
+            raise ValueError(
+                f"the mains reference {recording.path} must be real and state its sample rate, "
+                "as WAV and SigMF do"
+            )
+        self._source = RecordingSource(recording, recording.sample_rate)
+        self._rate, self.files = recording.sample_rate, recording.files
+
+    def tag(
+        self, graph: Flowgraph, signal: Any, rate: float, mains_hz: float | None, real: bool = False
+    ) -> Any:
+        """The block that gives `signal`'s samples with the reference's phase on them."""
+        if self._source is None:
+            return signal
+        make = mains_tracker_ff if real else mains_tracker_cc
+        self._tracker = graph.chain(signal, make(rate, self._rate, mains_hz, pulses=self._pulses))
+        reference = self._source.attach(graph) if self.files else self._source
+        graph.top.connect(reference, (self._tracker, 1))
+        return self._tracker
+
+    def status(self) -> dict[str, Any]:
+        return {"reference_hz": self._tracker.mains_hz()} if self._tracker else {}

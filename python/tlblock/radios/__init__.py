@@ -1,0 +1,1 @@
+"""USRP and HackRF radios, set up so that their quirks do not show."""

@@ -1,0 +1,161 @@
+"""A radio as one block, at exactly the rate asked for."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import pmt
+from gnuradio import blocks, filter, gr
+
+from .. import _native
+from ..support import checks
+from ..support.units import decibels
+from .device import Device, Request
+from .hackrf import open_hackrf
+from .usrp import open_usrp
+
+_DRIVERS = {"usrp": open_usrp, "hackrf": open_hackrf}
+_LARGEST_RATIO_TERM = 1024
+_FILTER_BANK = 64
+_STOPBAND_DB = 70
+# A receiver that works on half a second at a time must not make the radio wait.
+_BUFFER_SECONDS = 1.0
+_LARGEST_BUFFER = 1 << 24
+_DRIVER_BUFFER = 1 << 18
+
+
+def split_radio(where: str) -> tuple[str, str] | None:
+    """The driver and address in `usrp:ARGS` or `hackrf[:SERIAL]`; None for anything else."""
+    driver, _, address = str(where).partition(":")
+    return (driver.lower(), address.strip()) if driver.lower() in _DRIVERS else None
+
+
+def refuse_one_hackrf(source: str, sink: str) -> None:
+    ends = [split_radio(where) or ("", "") for where in (source, sink)]
+    first, second = (address.lower() for _, address in ends)
+    # The driver takes the end of a serial for the whole.
+    same = first.endswith(second) or second.endswith(first)
+    if same and all(driver == "hackrf" for driver, _ in ends):
+        raise ValueError(
+            "a HackRF cannot receive and transmit at once; use two, each as hackrf:SERIAL"
+        )
+
+
+def _converter(rate_in: float, rate_out: float) -> list[Any]:
+    """Flat over 90 % of the narrower band."""
+    if math.isclose(rate_in, rate_out, rel_tol=1e-9):
+        return []
+    ratio = Fraction(rate_out / rate_in).limit_denominator(_LARGEST_RATIO_TERM)
+    up, down = ratio.numerator, ratio.denominator
+    is_rational = up <= 2 * _LARGEST_RATIO_TERM and math.isclose(
+        up / down, rate_out / rate_in, rel_tol=1e-9
+    )
+    from scipy import signal
+
+    phases = up if is_rational else _FILTER_BANK
+    cutoff = min(rate_in, rate_out) / (rate_in * phases)
+    length, beta = signal.kaiserord(_STOPBAND_DB, 0.2 * cutoff)
+    taps = (phases * signal.firwin(length | 1, cutoff, window=("kaiser", beta))).tolist()
+    if not is_rational:
+        return [filter.pfb_arb_resampler_ccf(rate_out / rate_in, taps, phases)]
+    if up == 1:
+        return [filter.fft_filter_ccf(down, taps)]
+    return [filter.rational_resampler_ccf(up, down, taps)]
+
+
+class _Radio(gr.hier_block2):
+    _transmits: bool
+    _gate: Any
+
+    def __init__(
+        self, where: str, sample_rate: float, center_frequency: float, gain: float | None
+    ) -> None:
+        radio = split_radio(where)
+        if radio is None:
+            raise ValueError(f"a radio is usrp:ARGS or hackrf[:SERIAL], not {where!r}")
+        self.sample_rate = checks.positive("sample_rate", sample_rate)
+        self.center_frequency = checks.number("center_frequency", center_frequency, 0)
+        request = Request(radio[1], self._transmits, self.sample_rate, self.center_frequency, gain)
+        self._device: Device = _DRIVERS[radio[0]](request)
+        ends = [gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)]
+        super().__init__(type(self).__name__, *(ends[::-1] if self._transmits else ends))
+
+    @property
+    def driver_block(self) -> Any:
+        """gr-uhd's or gr-soapy's own, for settings such as a clock source."""
+        return self._device.block
+
+    def _make_gate(self, lead_zeros: int = 0) -> Any:
+        device = self._device
+        self._gate = _native.radio_gate(
+            lead_zeros, device.drain_samples, device.command or pmt.PMT_NIL
+        )
+        self._gate.set_min_output_buffer(0, max(_DRIVER_BUFFER, 2 * lead_zeros))
+        if device.command:
+            self.msg_connect(self._gate, "command", device.block, "cmd")
+        return self._gate
+
+    def status(self) -> dict[str, Any]:
+        """Counts so far. Level and clipping are those at the radio's converter."""
+        samples, energy, clipped, overflows = self._gate.status()
+        return {
+            "samples": round(samples * self.sample_rate / self._device.sample_rate),
+            "level_dbfs": decibels(energy / samples) if samples else None,
+            "clipped": clipped,
+            "overflows": overflows,
+            "device_rate": self._device.sample_rate,
+            "gain_db": self._device.gain,
+        }
+
+
+class radio_source(_Radio):
+    """Receives from `usrp:ARGS` or `hackrf[:SERIAL]`. `gain`, in dB, is moderate by default."""
+
+    _transmits = False
+
+    def __init__(
+        self, where: str, sample_rate: float, center_frequency: float, gain: float | None = None
+    ) -> None:
+        super().__init__(where, sample_rate, center_frequency, gain)
+        device = self._device
+        device.block.set_min_output_buffer(0, _DRIVER_BUFFER)
+        chain = [device.block, self._make_gate()]
+        if device.tuning_offset:
+            chain.append(blocks.rotator_cc(2 * math.pi * device.tuning_offset / device.sample_rate))
+        chain += _converter(device.sample_rate, self.sample_rate)
+        held = min(max(int(_BUFFER_SECONDS * self.sample_rate), _DRIVER_BUFFER), _LARGEST_BUFFER)
+        chain[-1].set_min_output_buffer(0, held)
+        self.connect(*chain, self)
+
+    def finish(self) -> None:
+        """Ends the stream, so that the blocks after it flush. Any thread may call it."""
+        self._gate.finish()
+
+
+class radio_sink(_Radio):
+    """Transmits through `usrp:ARGS` or `hackrf[:SERIAL]`, clipping at full scale.
+
+    Args:
+        gain: in dB; the lowest by default.
+        slack: seconds of silence to queue first, when the samples come from another radio.
+    """
+
+    _transmits = True
+
+    def __init__(
+        self,
+        where: str,
+        sample_rate: float,
+        center_frequency: float,
+        gain: float | None = None,
+        *,
+        slack: float = 0.0,
+    ) -> None:
+        slack = checks.number("slack", slack, 0, 1)
+        super().__init__(where, sample_rate, center_frequency, gain)
+        device = self._device
+        # A receiver's tags would be taken for commands, or for overflows.
+        untagged = blocks.tag_gate(gr.sizeof_gr_complex)
+        gate = self._make_gate(int(slack * device.sample_rate))
+        converter = _converter(self.sample_rate, device.sample_rate)
+        self.connect(self, untagged, *converter, gate, device.block)

@@ -1,0 +1,54 @@
+"""What is asked of a radio, and what its driver makes of that."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from ..support import checks
+from ..support.units import format_quantity
+
+
+@dataclass(frozen=True)
+class Request:
+    """`address` is what follows the colon in WHERE. A `gain` of None takes the default."""
+
+    address: str
+    transmits: bool
+    sample_rate: float
+    center_frequency: float
+    gain: float | None
+
+    def checked_gain(self, default: float, low: float, high: float) -> float:
+        name = f"the {'transmit' if self.transmits else 'receive'} gain in dB"
+        return default if self.gain is None else checks.number(name, self.gain, low, high)
+
+
+@dataclass(frozen=True)
+class Device:
+    """A driver's block, with the settings that were read back from it."""
+
+    block: Any
+    sample_rate: float
+    gain: float
+    #: How far above the centre frequency it is tuned, in Hz.
+    tuning_offset: float = 0.0
+    #: Zeros that push a transmission's last samples out.
+    drain_samples: int = 0
+    #: For the block's "cmd" port, once it streams.
+    command: Any = None
+
+
+def require_within(name: str, value: float, low: float, high: float, unit: str) -> None:
+    if not low <= value <= high:
+        asked, first, last = (format_quantity(number, unit) for number in (value, low, high))
+        raise ValueError(f"{name} must be from {first} to {last}, not {asked}")
+
+
+@contextmanager
+def driver_errors(what: str, advice: str = "") -> Iterator[None]:
+    """Drivers raise all kinds, over several lines."""
+    try:
+        yield
+    except (RuntimeError, LookupError, ImportError) as error:
+        raise ValueError(f"{what}: {' '.join(str(error).split())}. {advice}".strip()) from None

@@ -1,0 +1,71 @@
+"""A HackRF through gr-soapy."""
+
+import math
+import re
+from typing import Any
+
+import pmt
+
+from .device import Device, Request, driver_errors, require_within
+
+# The converters alias badly below the first, and the driver takes whole MS/s only.
+_RATES = [megahertz * 1e6 for megahertz in range(8, 21)]
+_BANDWIDTHS = [m * 1e6 for m in (1.75, 2.5, 3.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 24, 28)]
+_LOWEST_HZ, _HIGHEST_HZ = 1e6, 6e9
+_AMP_DB, _LNA_DB, _RECEIVE_VGA_DB, _TRANSMIT_VGA_DB = 14, 40, 62, 47
+_RECEIVE_DEFAULT_DB = 32
+# The driver drops whatever its own queue and libhackrf's hold when it stops.
+_QUEUED_SAMPLES = 2_750_000
+
+
+def _device_rate(wanted: float) -> float:
+    """A multiple of the rate if there is one, since that is the cheapest to convert."""
+    fast_enough = [rate for rate in _RATES if rate >= wanted]
+    return next((rate for rate in fast_enough if rate % wanted == 0), fast_enough[0])
+
+
+def _stage_gains(request: Request) -> dict[str, float]:
+    """The amplifier comes last: it is the part that a strong signal destroys."""
+    most = _TRANSMIT_VGA_DB if request.transmits else _LNA_DB + _RECEIVE_VGA_DB
+    total = request.checked_gain(0 if request.transmits else _RECEIVE_DEFAULT_DB, 0, most + _AMP_DB)
+    amplifier = _AMP_DB if total > most else 0
+    rest = total - amplifier
+    if request.transmits:
+        return {"AMP": amplifier, "VGA": math.floor(rest)}
+    lna = min(8 * math.ceil(rest / 16), 8 * (rest // 8), _LNA_DB)
+    return {"AMP": amplifier, "LNA": lna, "VGA": 2 * ((rest - lna) // 2)}
+
+
+def open_hackrf(request: Request) -> Device:
+    if not re.fullmatch(r"[\w-]*", request.address):
+        raise ValueError(f"a HackRF's serial has only letters and digits, not {request.address!r}")
+    require_within("a HackRF's sample rate", request.sample_rate, 1e4, _RATES[-1], "S/s")
+    center = request.center_frequency
+    require_within("a HackRF's centre frequency", center, _LOWEST_HZ, _HIGHEST_HZ, "Hz")
+    rate, gains = _device_rate(request.sample_rate), _stage_gains(request)
+    # Tuning aside moves the receiver's DC spike out of the band, where there is room for that.
+    offset = rate / 4 if not request.transmits and rate >= 4 * request.sample_rate else 0.0
+    offset *= -1 if center + offset > _HIGHEST_HZ else 1
+    needed = 1.15 * (request.sample_rate + 2 * abs(offset))
+
+    advice = "Check the cable and the serial, and that soapysdr-module-hackrf is installed."
+    with driver_errors(f"cannot open the HackRF {request.address}".strip(), advice):
+        from gnuradio import soapy
+
+        serial = f"serial={request.address}" if request.address else ""
+        make = soapy.sink if request.transmits else soapy.source
+        block = make("driver=hackrf", "fc32", 1, serial, "", [""], [""])
+        block.set_sample_rate(0, rate)
+        # After the rate, which resets it; "automatic" would mean 1.75 MHz.
+        block.set_bandwidth(0, next(width for width in _BANDWIDTHS if width >= needed))
+        block.set_frequency(0, center + offset)
+        for name, gain in gains.items():
+            block.set_gain(0, name, gain)
+        rate = block.get_sample_rate(0)
+    drain = _QUEUED_SAMPLES * request.transmits
+    return Device(block, rate, sum(gains.values()), offset, drain, _amplifier_command(gains["AMP"]))
+
+
+def _amplifier_command(gain: float) -> Any:
+    """The amplifier forgets what it was told before streaming began."""
+    return pmt.to_pmt({"gain": {"name": "AMP", "gain": float(gain)}}) if gain else None

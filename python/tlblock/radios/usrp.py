@@ -1,0 +1,89 @@
+"""A USRP through gr-uhd."""
+
+from typing import Any
+
+from ..support import checks
+from .device import Device, Request, driver_errors, require_within
+
+_OWN_KEYS = ("subdev", "antenna")
+_BASEBAND_BOARDS = ("LFRX", "LFTX", "BasicRX", "BasicTX")
+_DRAIN_SECONDS = 0.1
+
+
+def _split_address(address: str) -> tuple[str, dict[str, str]]:
+    """UHD's own arguments, and ours."""
+    pairs = [[part.strip() for part in item.split("=", 1)] for item in address.split(",")]
+    own = {pair[0].lower(): pair[-1] for pair in pairs if pair[0].lower() in _OWN_KEYS}
+    theirs = ("=".join(pair) for pair in pairs if pair[0] and pair[0].lower() not in _OWN_KEYS)
+    return ",".join(theirs), own
+
+
+def _board_name(block: Any, transmits: bool) -> str:
+    try:
+        return str(block.get_usrp_info(0).get(f"{'tx' if transmits else 'rx'}_subdev_name"))
+    except (RuntimeError, LookupError):  # Not every device has the EEPROM that this reads.
+        return ""
+
+
+def choose_connector(block: Any, own: dict[str, str], transmits: bool) -> bool:
+    """Returns whether it is one real connector. LF and Basic boards get connector A unless told
+    otherwise: left alone, they would split I and Q over two."""
+    if "subdev" in own:
+        block.set_subdev_spec(own["subdev"], 0)
+    if "antenna" in own:
+        block.set_antenna(checks.choice("antenna", own["antenna"], block.get_antennas(0)), 0)
+    if not _board_name(block, transmits).startswith(_BASEBAND_BOARDS):
+        return False
+    if "A" in block.get_antennas(0):
+        if "antenna" not in own:
+            block.set_antenna("A", 0)
+        return block.get_antenna(0) in ("A", "B")
+    if "subdev" not in own:
+        block.set_subdev_spec("A:A", 0)
+    return own.get("subdev", "A:A").endswith((":A", ":B"))
+
+
+def _set_rate(block: Any, wanted: float) -> float:
+    """Rates are rounded without a word. One that is rounded down would cut the band."""
+    rates = block.get_samp_rates()
+    require_within("this USRP's sample rate", wanted, min(rates.start(), 1e4), rates.stop(), "S/s")
+    asked = max(wanted, rates.start())
+    block.set_samp_rate(asked)
+    while block.get_samp_rate() < wanted * (1 - 1e-9) and asked < rates.stop():
+        asked = min(asked * 1.02, rates.stop())
+        block.set_samp_rate(asked)
+    return float(block.get_samp_rate())
+
+
+def _tune(block: Any, request: Request, is_real: bool) -> None:
+    center, rate = request.center_frequency, request.sample_rate
+    span = block.get_freq_range(0)
+    require_within("this USRP's centre frequency", center, max(span.start(), 0), span.stop(), "Hz")
+    if is_real and 0 < center < rate / 2:
+        raise ValueError(
+            f"on one real connector the band must lie above DC, so the centre frequency must be "
+            f"at least half the sample rate, {rate / 2:g} Hz, not {center:g} Hz"
+        )
+    block.set_center_freq(center, 0)
+    if abs(block.get_center_freq(0) - center) > rate / 1000:
+        raise ValueError(f"this USRP tuned to {block.get_center_freq(0):g} Hz, not {center:g} Hz")
+
+
+def open_usrp(request: Request) -> Device:
+    arguments, own = _split_address(request.address)
+    with driver_errors(f"cannot open the USRP {arguments}".strip(), "Check its cable and address."):
+        from gnuradio import uhd
+
+        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+        # No length tag: with one, the sink drops all samples outside bursts.
+        block = (uhd.usrp_sink if request.transmits else uhd.usrp_source)(arguments, stream)
+    with driver_errors("the USRP refused a setting"):
+        is_real = choose_connector(block, own, request.transmits)
+        rate = _set_rate(block, request.sample_rate)
+        _tune(block, request, is_real)
+        span = block.get_gain_range(0)
+        low, high = span.start(), span.stop()
+        gain = request.checked_gain(low if request.transmits else (low + high) / 2, low, high)
+        block.set_gain(gain, 0)
+        drain = int(_DRAIN_SECONDS * rate) * request.transmits
+        return Device(block, rate, block.get_gain(0), drain_samples=drain)

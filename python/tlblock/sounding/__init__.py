@@ -1,0 +1,1 @@
+"""Measuring a line with a periodic probe."""

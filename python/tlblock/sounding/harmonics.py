@@ -1,0 +1,133 @@
+"""From aligned periods of the probe to the taps of each harmonic.
+
+Sample n of every period has been through the same part of the probe, so down each column only
+the mains phase changes. One least-squares fit over the columns therefore separates the harmonics
+exactly, even those that turn noticeably within a period.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .probe import probe_tones, tone_bins
+
+# A smooth line needs only the first, and a switched load gains up to the second.
+_ORDERS = (40, 300)
+# Holds the response down beyond the last tone, where nothing was measured.
+_UNMEASURED_WEIGHT = 1e-4
+# Errors this far below the channel are not worth more taps or harmonics.
+_NEGLIGIBLE = 1e-5
+
+
+@dataclass(frozen=True)
+class Harmonics:
+    taps: np.ndarray
+    delay: int
+    predicted_mse: float
+    #: What the harmonics leave of each period.
+    residual: np.ndarray
+
+
+def _energies(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", *[rows.view(rows.real.dtype)] * 2, dtype=float)
+
+
+def _separate(
+    periods: np.ndarray, phases: np.ndarray, order: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A period for each harmonic, its noise variance per sample, and the residual."""
+    basis = np.exp(2j * np.pi * np.outer(phases % 1, np.arange(-order, order + 1)))
+    single, weights = basis.astype(np.complex64), np.ones(len(periods))
+    for _ in range(2):
+        weighted = basis.conj().T * weights
+        gram = weighted @ basis + 1e-7 * len(basis) * np.eye(2 * order + 1)
+        solver = np.linalg.solve(gram, weighted)
+        parts = solver.astype(np.complex64) @ periods
+        residual = periods - single @ parts
+        misfit = _energies(residual) / periods.shape[1] + 1e-30
+        # Impulses must not pull the fit.
+        weights = np.minimum(4 * np.median(misfit) / misfit, 1)
+    freedom = len(periods) / (len(periods) - 2 * order - 1)
+    residual *= np.sqrt(freedom)
+    return parts, np.abs(solver) ** 2 @ misfit * freedom, residual
+
+
+def _best_order(energies: np.ndarray, noise: np.ndarray) -> tuple[int, float]:
+    """The order with the least error, and the energy that it leaves out."""
+    order = len(energies) // 2
+    level = np.abs(np.arange(len(energies)) - order)
+    lost = np.cumsum(np.bincount(level, energies - noise)[::-1])[::-1]
+    # A step's harmonics fall as 1/m, which leaves as much beyond the last octave as within it.
+    lost = np.append(lost[1:], 0) + (max(lost[order // 2 + 1], 0) if order else 0)
+    cost = np.maximum(lost, 0) + np.cumsum(np.bincount(level, noise))
+    best = int(np.argmax(cost <= 1.05 * cost.min() + _NEGLIGIBLE * energies.sum()))
+    return best, max(float(lost[best]), 0.0)
+
+
+def _span(responses: np.ndarray, bins: np.ndarray, period: int) -> tuple[int, int, int]:
+    """The first lag that stands out of the noise, the strongest, and one past the last."""
+    spectra = np.zeros((len(responses), period), complex)
+    spectra[:, bins] = responses * np.kaiser(len(bins), 7)
+    # A hole at DC would spread over every lag.
+    spectra[:, 0] = (spectra[:, 1] + spectra[:, -1]) / 2
+    profile = np.sum(np.abs(np.fft.ifft(spectra)) ** 2, axis=0)
+    lead = period // 4
+    peak = int(profile.argmax())
+    profile = np.roll(profile, lead - peak)
+    floor = np.quantile(profile, 0.25) * (1.5 + 8 / np.sqrt(len(responses)))
+    gain = profile - max(floor, _NEGLIGIBLE * profile.sum() / 30)
+    after = int(np.cumsum(gain[lead : lead + period // 2]).argmax())
+    before = int(np.cumsum(gain[lead::-1]).argmax())
+    return peak - before, peak, peak + after + 1
+
+
+def _fit_taps(
+    responses: np.ndarray, bins: np.ndarray, period: int, lags: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The taps at these lags, and the mean square of what they miss at the tones."""
+    matrix = np.exp(-2j * np.pi * np.outer(bins, lags) / period)
+    gram = matrix.conj().T @ matrix + _UNMEASURED_WEIGHT * period * np.eye(len(lags))
+    taps = np.linalg.solve(gram, matrix.conj().T @ responses.T).T
+    return taps, float(_energies(responses - taps @ matrix.T).sum()) / len(bins)
+
+
+def _resolvable_order(phases: np.ndarray) -> int:
+    """Two harmonics look alike if the periods keep falling on the same few mains phases."""
+    distances = np.arange(1, 2 * _ORDERS[-1] + 1)
+    alike = np.abs(np.exp(2j * np.pi * np.outer(distances, phases % 1)).mean(axis=1)) > 0.3
+    return min(int(np.append(alike, True).argmax()) // 2, len(phases) // 8)
+
+
+def fit_harmonics(
+    periods: np.ndarray, phases: np.ndarray, step: float, varies: bool, spoilt_bin: int
+) -> Harmonics:
+    """`phases` are the mains phases at each period's middle, `step` apart."""
+    period = periods.shape[1]
+    kept = tone_bins(period) != spoilt_bin
+    bins, tones = tone_bins(period)[kept], probe_tones(period)[kept]
+    most = _resolvable_order(phases) if varies else 0
+    for highest in sorted({min(order, most) for order in _ORDERS}):
+        parts, variances, residual = _separate(periods, phases, highest)
+        within = np.outer(np.arange(-highest, highest + 1), np.arange(period) / period - 0.5)
+        spectra = np.fft.fft(parts * np.exp(-2j * np.pi * step * within))
+        responses = np.ascontiguousarray(spectra[:, bins] / tones)
+        noise = variances * period / np.abs(tones[0]) ** 2
+        order, lost = _best_order(_energies(responses) / len(bins), noise)
+        if order <= highest // 2:
+            break
+
+    rows = slice(highest - order, highest + order + 1)
+    responses, noise_power = responses[rows], float(noise[rows].sum())
+    first, peak, stop = _span(responses, bins, period)
+    negligible = _NEGLIGIBLE * _energies(responses).sum() / len(bins)
+    # A delay between two samples needs taps on either side that no echo accounts for.
+    for margin in (0, 3, 6, 10, 15, 20):
+        lags = np.arange(first - margin, stop + margin)
+        taps, missed = _fit_taps(responses, bins, period, lags)
+        share = len(lags) / period
+        cut = max(missed - noise_power * (1 - share), 0.0)
+        if cut <= negligible + 0.1 * noise_power * share:
+            break
+    return Harmonics(taps, peak - int(lags[0]), noise_power * share + cut + lost, residual)

@@ -1,0 +1,293 @@
+// A SoapySDR plug-in that stands in for a HackRF (driver=hackrf) and, through UHD's Soapy support,
+// for an N210 (driver=virtual). It touches nothing but files in $TLBLOCK_VIRTUAL_RADIOS:
+//
+//   SERIAL.conf  "key value" lines; the radio exists only if this does
+//   SERIAL.tx    what it transmitted, as cf32 at its own rate around `air_hz`
+//   SERIAL.rx    what it will receive, in the same form; after that, only its own noise
+//   SERIAL.log   its settings while it streamed
+//
+// Keys: air_hz, ppm (of the oscillator), overflow_at and overflow_samples.
+
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <complex>
+#include <deque>
+#include <fstream>
+#include <random>
+#include <thread>
+
+namespace {
+
+using cfloat = std::complex<float>;
+using clock_type = std::chrono::steady_clock;
+using SoapySDR::Kwargs;
+using SoapySDR::Range;
+using SoapySDR::RangeList;
+using SoapySDR::Stream;
+
+std::string base_path(const Kwargs& args)
+{
+    const char* folder = std::getenv("TLBLOCK_VIRTUAL_RADIOS");
+    return folder && args.count("serial") ? folder + ("/" + args.at("serial")) : "";
+}
+
+class virtual_radio : public SoapySDR::Device
+{
+public:
+    virtual_radio(const Kwargs& args, bool is_hackrf)
+        : d_path(base_path(args)), d_is_hackrf(is_hackrf), d_full_scale(is_hackrf ? 128 : 32768)
+    {
+        std::ifstream file(d_path + ".conf");
+        for (std::string key; file >> key;)
+            file >> d_conf[key];
+    }
+
+    std::string getDriverKey() const override { return d_is_hackrf ? "HackRF" : "virtual"; }
+    Kwargs getHardwareInfo() const override { return {{"serial", d_path}}; }
+    size_t getNumChannels(int) const override { return 1; }
+    std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
+    void setAntenna(int way, size_t, const std::string& name) override { side(way).antenna = name; }
+    std::string getAntenna(int way, size_t) const override { return side(way).antenna; }
+
+    std::vector<std::string> listGains(int way, size_t) const override
+    {
+        if (!d_is_hackrf)
+            return {"PGA"};
+        return way == SOAPY_SDR_TX ? std::vector<std::string>{"VGA", "AMP"}
+                                   : std::vector<std::string>{"LNA", "AMP", "VGA"};
+    }
+    Range getGainRange(int way, size_t, const std::string& name) const override
+    {
+        if (name == "VGA")
+            return way == SOAPY_SDR_TX ? Range(0, 47, 1) : Range(0, 62, 2);
+        return name == "LNA" ? Range(0, 40, 8) : name == "AMP" ? Range(0, 14, 14) : Range(0, 31, 1);
+    }
+    void setGain(int way, size_t, const std::string& name, double gain) override
+    {
+        side(way).gains[name] = name == "AMP" && !side(way).is_active ? 0 : gain;
+    }
+    double getGain(int way, size_t, const std::string& name) const override
+    {
+        return side(way).gains[name];
+    }
+
+    std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
+    RangeList getFrequencyRange(int, size_t, const std::string& name) const override
+    {
+        return {Range(0, name != "RF" ? 0 : d_is_hackrf ? 7.25e9 : 30e6)};
+    }
+    void setFrequency(int way, size_t, const std::string& name, double hz, const Kwargs&) override
+    {
+        if (name == "RF")
+            side(way).frequency = hz;
+    }
+    double getFrequency(int way, size_t, const std::string& name) const override
+    {
+        return name == "RF" ? side(way).frequency : 0;
+    }
+
+    RangeList getSampleRateRange(int, size_t) const override
+    {
+        RangeList rates;
+        for (int n = 1; n <= 20; n++)
+            rates.emplace_back(n * 1e6, n * 1e6);
+        return d_is_hackrf ? rates : RangeList{Range(1e8 / 512, 25e6)};
+    }
+    void setSampleRate(int way, size_t, double rate) override
+    {
+        side(way).rate = d_is_hackrf ? rate : 1e8 / std::clamp(std::round(1e8 / rate), 4.0, 512.0);
+        side(way).bandwidth = 1.75e6;
+    }
+    double getSampleRate(int way, size_t) const override { return side(way).rate; }
+    RangeList getBandwidthRange(int, size_t) const override { return {Range(1.75e6, 28e6)}; }
+    void setBandwidth(int way, size_t, double hz) override { side(way).bandwidth = hz; }
+    double getBandwidth(int way, size_t) const override { return side(way).bandwidth; }
+    bool hasHardwareTime(const std::string&) const override { return !d_is_hackrf; }
+
+    Stream* setupStream(int way, const std::string& format, const std::vector<size_t>&,
+                        const Kwargs&) override
+    {
+        if (format != SOAPY_SDR_CF32)
+            throw std::runtime_error("the virtual radio streams CF32 only");
+        return reinterpret_cast<Stream*>(&side(way));
+    }
+    size_t getStreamMTU(Stream*) const override { return d_is_hackrf ? 131072 : 4096; }
+
+    int activateStream(Stream* stream, int, long long, size_t) override
+    {
+        if (d_is_hackrf && (d_rx.is_active || d_tx.is_active))
+            return SOAPY_SDR_STREAM_ERROR;
+        reinterpret_cast<direction*>(stream)->is_active = true;
+        return 0;
+    }
+    int deactivateStream(Stream* stream, int, long long) override
+    {
+        reinterpret_cast<direction*>(stream)->is_active = false;
+        return 0;
+    }
+
+    int readStream(Stream*, void* const* buffers, size_t count, int& flags, long long& time_ns,
+                   long timeout_us) override
+    {
+        if (!d_rx.is_active)
+            return wait(std::min(timeout_us, 10000L));
+        if (d_rx.position == 0)
+            d_heard.open(d_path + ".rx", std::ios::binary);
+        const uint64_t overflow_at = d_conf["overflow_at"], lost = d_conf["overflow_samples"];
+        if (lost && d_rx.position == overflow_at) {
+            d_heard.ignore(lost * sizeof(cfloat));
+            d_rx.position += lost;
+            return SOAPY_SDR_OVERFLOW;
+        }
+        if (d_rx.position < overflow_at)
+            count = std::min<uint64_t>(count, overflow_at - d_rx.position);
+        auto* out = static_cast<cfloat*>(buffers[0]);
+        std::fill_n(out, count, cfloat());
+        d_heard.read(reinterpret_cast<char*>(out), count * sizeof(cfloat));
+        flags = d_is_hackrf ? 0 : SOAPY_SDR_HAS_TIME;
+        time_ns = std::llround(d_rx.position / d_rx.rate * 1e9);
+        mix(d_rx, out, count, -1);
+        const cfloat spike = d_is_hackrf ? cfloat(0.05f, -0.03f) : 0;
+        for (size_t k = 0; k < count; k++)
+            out[k] = {digitize(out[k].real() + spike.real()),
+                      digitize(out[k].imag() + spike.imag())};
+        pace(d_rx, count, "rx");
+        return count;
+    }
+
+    int writeStream(Stream*, const void* const* buffers, size_t count, int&, long long,
+                    long) override
+    {
+        if (d_tx.position == 0)
+            d_sent.open(d_path + ".tx", std::ios::binary);
+        const auto* in = static_cast<const cfloat*>(buffers[0]);
+        count = std::min(count, getStreamMTU(nullptr));
+        std::vector<cfloat> block(count);
+        for (size_t k = 0; k < count; k++)
+            block[k] = {wrap(in[k].real()), wrap(in[k].imag())};
+        mix(d_tx, block.data(), count, 1);
+        d_queued += count;
+        d_queue.push_back(std::move(block));
+        // What is still queued when the radio stops is never sent.
+        while (d_queued - d_queue.front().size() > (d_is_hackrf ? 2'490'368u : 8192u)) {
+            const auto& oldest = d_queue.front();
+            d_sent.write(reinterpret_cast<const char*>(oldest.data()),
+                         oldest.size() * sizeof(cfloat));
+            d_queued -= oldest.size();
+            d_queue.pop_front();
+        }
+        d_sent.flush();
+        pace(d_tx, count, "tx");
+        return count;
+    }
+
+    int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout_us) override
+    {
+        return wait(timeout_us);
+    }
+
+private:
+    struct direction {
+        double rate = 1e6, frequency = 0, bandwidth = 1.75e6, lateness = 0;
+        std::map<std::string, double> gains;
+        std::string antenna = "TX/RX";
+        std::atomic<bool> is_active{false};
+        uint64_t position = 0, next_log = 0;
+        clock_type::time_point start;
+    };
+
+    direction& side(int way) const { return way == SOAPY_SDR_TX ? d_tx : d_rx; }
+
+    static int wait(long microseconds)
+    {
+        std::this_thread::sleep_for(std::chrono::microseconds(microseconds));
+        return SOAPY_SDR_TIMEOUT;
+    }
+
+    float digitize(float value)
+    {
+        const float dither = d_random() / float(d_random.max());
+        return int(std::clamp(value * d_full_scale + d_full_scale + dither, 0.0f,
+                              2 * d_full_scale - 1)) /
+                   d_full_scale -
+               1;
+    }
+
+    float wrap(float value) const
+    {
+        const int level = value * d_full_scale;
+        return (d_is_hackrf ? int8_t(level) : int16_t(level)) / d_full_scale;
+    }
+
+    void mix(const direction& own, cfloat* samples, size_t count, double sign)
+    {
+        const double hertz = own.frequency * (1 + d_conf["ppm"] * 1e-6) - d_conf["air_hz"];
+        const double step = sign * 2 * M_PI * hertz / own.rate;
+        auto carrier = std::polar(1.0, step * own.position);
+        const auto turn = std::polar(1.0, step);
+        for (size_t k = 0; k < count; k++, carrier *= turn)
+            samples[k] *= cfloat(carrier);
+    }
+
+    //! Holds the stream to real time, and logs the settings now and then.
+    void pace(direction& own, size_t count, const std::string& name)
+    {
+        if (own.position == 0)
+            own.start = clock_type::now();
+        own.position += count;
+        const std::chrono::duration<double> elapsed = clock_type::now() - own.start;
+        const double ahead = own.position / own.rate - elapsed.count();
+        own.lateness = std::max(own.lateness, -ahead);
+        if (ahead > 0.002)
+            wait(ahead * 1e6);
+        if (own.position < own.next_log)
+            return;
+        own.next_log = own.position + own.rate / 20;
+        std::ofstream log(d_path + ".log", std::ios::app);
+        log.precision(12);
+        auto entries = own.gains;
+        entries.insert({{"rate", own.rate},
+                        {"frequency", own.frequency},
+                        {"bandwidth", own.bandwidth},
+                        {"lateness", own.lateness},
+                        {"antenna_" + own.antenna, 1}});
+        for (const auto& [key, value] : entries)
+            log << name + "_" + key << ' ' << value << '\n';
+    }
+
+    const std::string d_path;
+    const bool d_is_hackrf;
+    const float d_full_scale;
+    std::map<std::string, double> d_conf{
+        {"air_hz", 0}, {"ppm", 0}, {"overflow_at", 0}, {"overflow_samples", 0}};
+    mutable direction d_rx, d_tx;
+    std::ifstream d_heard;
+    std::ofstream d_sent;
+    std::deque<std::vector<cfloat>> d_queue;
+    size_t d_queued = 0;
+    std::minstd_rand d_random;
+};
+
+SoapySDR::KwargsList find(const Kwargs& args)
+{
+    if (!std::ifstream(base_path(args) + ".conf"))
+        return {};
+    return {{{"serial", args.at("serial")}}};
+}
+
+template <bool is_hackrf>
+SoapySDR::Device* make(const Kwargs& args)
+{
+    if (find(args).empty())
+        throw std::runtime_error("No device matches");
+    return new virtual_radio(args, is_hackrf);
+}
+
+SoapySDR::Registry hackrf("hackrf", find, make<true>, SOAPY_SDR_ABI_VERSION);
+SoapySDR::Registry usrp("virtual", find, make<false>, SOAPY_SDR_ABI_VERSION);
+
+} // namespace
