@@ -1,72 +1,75 @@
 id: tlblock_line_noise
 label: Line Noise
-category: '[TL Block]'
+category: '[TL Block]/Lines'
 flags: [python]
 
 parameters:
--   id: type
-    label: Type
-    dtype: enum
-    options: [complex, float]
-    option_labels: [Complex, Float]
-    option_attributes:
-        suffix: [cc, ff]
-        real: ['False', 'True']
-    hide: part
--   id: noise
-    label: Noise
-    dtype: raw
-    default: '"white"'
--   id: sample_rate
-    label: Sample rate (S/s)
-    dtype: real
-    default: samp_rate
--   id: center_frequency
-    label: Centre frequency (Hz)
-    dtype: real
-    default: 0
--   id: mains_hz
-    label: Mains (Hz)
-    dtype: real
-    default: 50
--   id: variance
-    label: Variance
-    dtype: raw
-    default: None
--   id: seed
-    label: Seed
-    dtype: int
-    default: 0
-    hide: part
--   id: phase
-    label: Mains phase (cycles)
-    dtype: real
-    default: 0.0
-    hide: part
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    suffix: [cc, ff]
+    real: ['False', 'True']
+  hide: part
+- id: noise
+  label: Noise
+  dtype: raw
+  default: '''white'''
+  options: ['''white''', '''quiet''', '''loud''', '''katayama''', '''cyclic''', '''regions''', '''home''', '''none''']
+  option_labels: [white, quiet, loud, katayama, cyclic, regions, home, none]
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: center_frequency
+  label: Centre frequency (Hz)
+  dtype: real
+  default: '0'
+- id: mains_hz
+  label: Mains (Hz)
+  dtype: real
+  default: '50'
+- id: variance
+  label: Variance
+  dtype: raw
+  default: None
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: phase
+  label: Mains phase (cycles)
+  dtype: real
+  default: '0.0'
+  hide: part
 
 inputs:
--   domain: stream
-    dtype: ${type}
+- domain: stream
+  dtype: ${type}
+  optional: true
 
 outputs:
--   domain: stream
-    dtype: ${type}
+- domain: stream
+  dtype: ${type}
 
 asserts:
 - ${ sample_rate > 0 and mains_hz > 0 }
+- ${ variance is None or variance >= 0 }
 
 templates:
-    imports: from gnuradio import tlblock
-    make: |-
-        tlblock.line_noise_${type.suffix}(tlblock.Noise(${noise}, ${sample_rate}, ${mains_hz}, center_frequency=${center_frequency}, real=${type.real}, variance=${variance}), ${seed}, ${phase})
-    callbacks:
-    - set_variance(${variance})
+  imports: from gnuradio import tlblock
+  make: tlblock.line_noise_${type.suffix}(tlblock.Noise(${noise}, ${sample_rate}, ${mains_hz}, center_frequency=${center_frequency}, real=${type.real}, variance=${variance}), ${seed}, ${phase})
+  callbacks:
+  - set_variance(${variance})
 
 documentation: |-
-    Adds power-line noise that follows the mains phase.
+  Adds power-line noise that follows the mains phase. With its input left open it is a source.
 
-    Noise: a preset's name in quotes (white, quiet, loud, katayama, cyclic, regions, home), or a list of components.
-    Variance: scales the noise to this mean variance per sample. None keeps its own level, in volts across 50 ohms.
-    Seed: gives the same samples on every run.
+  Noise: a preset, or a list of components.
+  Variance: scales the noise to this mean variance per sample. None keeps its own level, in volts across 50 ohms.
+  Seed: gives the same samples on every run.
 
 file_format: 1

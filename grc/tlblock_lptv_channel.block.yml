@@ -1,59 +1,87 @@
 id: tlblock_lptv_channel
 label: LPTV Channel
-category: '[TL Block]'
+category: '[TL Block]/Lines'
 flags: [python]
 
 parameters:
--   id: type
-    label: Type
-    dtype: enum
-    options: [complex, float]
-    option_labels: [Complex, Float]
-    option_attributes:
-        suffix: [cc, ff]
-        real: ['False', 'True']
-    hide: part
--   id: channel
-    label: Channel
-    dtype: raw
-    default: tlblock.Channel.from_taps([1.0], samp_rate)
--   id: phase
-    label: Mains phase (cycles)
-    dtype: real
-    default: 0.0
-    hide: part
--   id: accuracy_db
-    label: Accuracy (dB)
-    dtype: real
-    default: -80
-    hide: part
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    suffix: [cc, ff]
+    real: ['False', 'True']
+  hide: part
+- id: line
+  label: Channel
+  dtype: enum
+  default: home-typical
+  options: [home-good, home-typical, home-bad, cenelec-a, fcc, outdoor, phone-loop, coax, multipath, flat, file, python]
+  option_labels: [home-good, home-typical, home-bad, cenelec-a, fcc, outdoor, phone-loop, coax, multipath, flat, From a file, Python expression]
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if line == 'file' else 'all' }
+- id: channel
+  label: Expression
+  dtype: raw
+  default: '''random-home:1'''
+  hide: ${ 'none' if line == 'python' else 'all' }
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: center_frequency
+  label: Centre frequency (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: mains_hz
+  label: Mains (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: phase
+  label: Mains phase (cycles)
+  dtype: real
+  default: '0.0'
+  hide: part
+- id: accuracy_db
+  label: Accuracy (dB)
+  dtype: real
+  default: '-80'
+  hide: part
 
 inputs:
--   domain: stream
-    dtype: ${type}
--   domain: message
-    id: channel
-    optional: true
+- domain: stream
+  dtype: ${type}
+- domain: message
+  id: channel
+  optional: true
 
 outputs:
--   domain: stream
-    dtype: ${type}
+- domain: stream
+  dtype: ${type}
 
 asserts:
+- ${ sample_rate > 0 }
+- ${ line != 'file' or len(path) > 0 }
 - ${ -120 <= accuracy_db <= -20 }
 
 templates:
-    imports: from gnuradio import tlblock
-    make: |-
-        tlblock.lptv_channel_${type.suffix}(${channel}, ${phase}, ${accuracy_db})
-    callbacks:
-    - set_channel(${channel})
+  imports: from gnuradio import tlblock
+  make: tlblock.lptv_channel_${type.suffix}(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}), ${phase}, ${accuracy_db})
+  callbacks:
+  - set_channel(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}))
 
 documentation: |-
-    Emulates a line whose taps follow the mains phase at every sample. N samples in give N out, with their tags in place.
+  Emulates a line whose taps follow the mains phase at every sample. N samples in give N out, with their tags in place. The channel may change while running, also through the message port.
 
-    Channel: a tlblock.Channel, such as tlblock.load_channel("line.npz"). It may change while running, also through the message port. Float needs a real channel.
-    Mains phase: at sample 0; 0 is the rising zero crossing.
-    Accuracy: the error allowed against the exact channel.
+  Channel: a preset; a channel file, network file or measurement; or a Python expression that gives a name or a tlblock.Channel. Float needs a real channel.
+  Centre frequency, Mains: None keeps the channel's own.
+  Mains phase: at sample 0; 0 is the rising zero crossing.
+  Accuracy: the error allowed against the exact channel.
 
 file_format: 1

@@ -1,61 +1,95 @@
 id: tlblock_noisy_line
 label: Line with Noise
-category: '[TL Block]'
+category: '[TL Block]/Lines'
 flags: [python]
 
 parameters:
--   id: type
-    label: Type
-    dtype: enum
-    options: [complex, float]
-    option_labels: [Complex, Float]
-    option_attributes:
-        suffix: [cc, ff]
-        real: ['False', 'True']
-    hide: part
--   id: channel
-    label: Channel
-    dtype: raw
-    default: tlblock.Channel.from_taps([1.0], samp_rate)
--   id: noise
-    label: Noise
-    dtype: raw
-    default: None
--   id: snr_db
-    label: SNR (dB)
-    dtype: raw
-    default: 30
--   id: seed
-    label: Seed
-    dtype: int
-    default: 0
-    hide: part
--   id: phase
-    label: Mains phase (cycles)
-    dtype: real
-    default: 0.0
-    hide: part
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    suffix: [cc, ff]
+    real: ['False', 'True']
+  hide: part
+- id: line
+  label: Channel
+  dtype: enum
+  default: home-typical
+  options: [home-good, home-typical, home-bad, cenelec-a, fcc, outdoor, phone-loop, coax, multipath, flat, file, python]
+  option_labels: [home-good, home-typical, home-bad, cenelec-a, fcc, outdoor, phone-loop, coax, multipath, flat, From a file, Python expression]
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if line == 'file' else 'all' }
+- id: channel
+  label: Expression
+  dtype: raw
+  default: '''random-home:1'''
+  hide: ${ 'none' if line == 'python' else 'all' }
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: center_frequency
+  label: Centre frequency (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: mains_hz
+  label: Mains (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: noise
+  label: Noise
+  dtype: raw
+  default: None
+  options: [None, '''white''', '''quiet''', '''loud''', '''katayama''', '''cyclic''', '''regions''', '''home''', '''none''']
+  option_labels: [The channel's own, white, quiet, loud, katayama, cyclic, regions, home, none]
+- id: snr_db
+  label: SNR (dB)
+  dtype: raw
+  default: '30'
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: phase
+  label: Mains phase (cycles)
+  dtype: real
+  default: '0.0'
+  hide: part
 
 inputs:
--   domain: stream
-    dtype: ${type}
+- domain: stream
+  dtype: ${type}
 
 outputs:
--   domain: stream
-    dtype: ${type}
+- domain: stream
+  dtype: ${type}
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ line != 'file' or len(path) > 0 }
+- ${ snr_db is None or -100 <= snr_db <= 300 }
 
 templates:
-    imports: from gnuradio import tlblock
-    make: |-
-        tlblock.noisy_line_${type.suffix}(${channel}, ${noise}, ${snr_db}, seed=${seed}, phase=${phase})
-    callbacks:
-    - set_channel(${channel})
-    - set_snr_db(${snr_db})
+  imports: from gnuradio import tlblock
+  make: tlblock.noisy_line_${type.suffix}(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}), ${noise}, ${snr_db}, seed=${seed}, phase=${phase})
+  callbacks:
+  - set_channel(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}))
+  - set_snr_db(${snr_db})
 
 documentation: |-
-    The LPTV Channel followed by Line Noise, on one mains phase.
+  The LPTV Channel followed by Line Noise, on one mains phase.
 
-    Noise: a preset's name in quotes or a list of components. None takes what the channel's file names, or else white noise.
-    SNR: for input of unit power. None keeps the noise's own level.
+  Channel: a preset; a channel file, network file or measurement; or a Python expression that gives a name or a tlblock.Channel. Float needs a real channel.
+  Centre frequency, Mains: None keeps the channel's own.
+  Noise: a preset, or a list of components. A channel that names none gets white noise.
+  SNR: for input of unit power. None keeps the noise's own level.
 
 file_format: 1

@@ -1,51 +1,50 @@
 id: tlblock_training_inserter
 label: Training Inserter
-category: '[TL Block]'
+category: '[TL Block]/Block Transmission'
 flags: [python]
 
 parameters:
--   id: type
-    label: Type
-    dtype: enum
-    options: [complex, float]
-    option_labels: [Complex, Float]
-    option_attributes:
-        suffix: [cc, ff]
-        real: ['False', 'True']
-    hide: part
--   id: block_length
-    label: Block length P (samples)
-    dtype: int
-    default: 256
--   id: guard_length
-    label: Guard length (samples)
-    dtype: int
-    default: 32
--   id: interval
-    label: Training interval (blocks)
-    dtype: int
-    default: 8
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    suffix: [cc, ff]
+    real: ['False', 'True']
+  hide: part
+- id: block_length
+  label: Block length (samples)
+  dtype: int
+  default: '256'
+- id: guard_length
+  label: Guard length (samples)
+  dtype: int
+  default: '32'
+- id: interval
+  label: Training interval (blocks)
+  dtype: int
+  default: '8'
 
 inputs:
--   domain: stream
-    dtype: ${type}
+- domain: stream
+  dtype: ${type}
 
 outputs:
--   domain: stream
-    dtype: ${type}
+- domain: stream
+  dtype: ${type}
 
 asserts:
 - ${ 0 <= guard_length < block_length }
 - ${ interval >= 2 }
 
 templates:
-    imports: from gnuradio import tlblock
-    make: |-
-        tlblock.training_inserter_${type.suffix}(tlblock.Training(${block_length}, ${guard_length}, ${interval}, real=${type.real}))
+  imports: from gnuradio import tlblock
+  make: tlblock.training_inserter_${type.suffix}(tlblock.Training(${block_length}, ${guard_length}, ${interval}, real=${type.real}))
 
 documentation: |-
-    Puts one block of known symbols, at a pseudo-random place, in every interval of blocks. It goes before the TZ Precoder.
+  Puts one block of known symbols, at a pseudo-random place, in every interval of blocks. It goes before the TZ Precoder.
 
-    All three settings must match the Zadeh Estimator's and the Training Remover's.
+  All three settings must match the Zadeh Estimator's and the Training Remover's.
 
 file_format: 1

@@ -1,75 +1,110 @@
 id: tlblock_tz_equalizer
 label: TZ Equalizer
-category: '[TL Block]'
+category: '[TL Block]/Block Transmission'
 flags: [python]
 
 parameters:
--   id: type
-    label: Type
-    dtype: enum
-    options: [complex, float]
-    option_labels: [Complex, Float]
-    option_attributes:
-        suffix: [cc, ff]
-        real: ['False', 'True']
-    hide: part
--   id: channel
-    label: Channel
-    dtype: raw
-    default: tlblock.Channel.from_taps([1.0], samp_rate)
--   id: block_length
-    label: Block length P (samples)
-    dtype: int
-    default: 256
--   id: guard_length
-    label: Guard length (samples)
-    dtype: int
-    default: 32
--   id: noise_variance
-    label: Noise variance
-    dtype: real
-    default: 0.0
--   id: phase
-    label: Mains phase (cycles)
-    dtype: real
-    default: 0.0
-    hide: part
--   id: unbiased
-    label: Unbiased
-    dtype: bool
-    default: 'False'
-    hide: part
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    suffix: [cc, ff]
+    real: ['False', 'True']
+  hide: part
+- id: line
+  label: Channel
+  dtype: enum
+  default: flat
+  options: [home-good, home-typical, home-bad, cenelec-a, fcc, outdoor, phone-loop, coax, multipath, flat, file, python]
+  option_labels: [home-good, home-typical, home-bad, cenelec-a, fcc, outdoor, phone-loop, coax, multipath, flat, From a file, Python expression]
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if line == 'file' else 'all' }
+- id: channel
+  label: Expression
+  dtype: raw
+  default: '''random-home:1'''
+  hide: ${ 'none' if line == 'python' else 'all' }
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: center_frequency
+  label: Centre frequency (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: mains_hz
+  label: Mains (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: block_length
+  label: Block length (samples)
+  dtype: int
+  default: '256'
+- id: guard_length
+  label: Guard length (samples)
+  dtype: int
+  default: '32'
+- id: noise_variance
+  label: Noise variance
+  dtype: real
+  default: '0.0'
+- id: phase
+  label: Mains phase (cycles)
+  dtype: real
+  default: '0.0'
+  hide: part
+- id: unbiased
+  label: Unbiased
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
--   domain: stream
-    dtype: ${type}
--   domain: message
-    id: channel
-    optional: true
+- domain: stream
+  dtype: ${type}
+- domain: message
+  id: channel
+  optional: true
 
 outputs:
--   domain: stream
-    dtype: ${type}
+- domain: stream
+  dtype: ${type}
 
 asserts:
+- ${ sample_rate > 0 }
+- ${ line != 'file' or len(path) > 0 }
 - ${ 0 <= guard_length < block_length }
 - ${ noise_variance >= 0 }
+- ${ threads >= 1 }
 
 templates:
-    imports: from gnuradio import tlblock
-    make: |-
-        tlblock.tz_equalizer_${type.suffix}(${channel}, ${block_length}, ${guard_length}, ${noise_variance}, ${phase}, unbiased=${unbiased})
-    callbacks:
-    - set_channel(${channel})
-    - set_noise_variance(${noise_variance})
+  imports: from gnuradio import tlblock
+  make: tlblock.tz_equalizer_${type.suffix}(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}), ${block_length}, ${guard_length}, ${noise_variance}, ${phase}, unbiased=${unbiased}, threads=${threads})
+  callbacks:
+  - set_channel(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}))
+  - set_noise_variance(${noise_variance})
 
 documentation: |-
-    Solves each trailing-zero block for its symbols, with that block's own time-varying channel matrix.
+  Solves each trailing-zero block for its symbols, with that block's own time-varying channel matrix. The channel set here is used until a Zadeh Estimator's tag or a message replaces it. Its memory must not exceed the guard.
 
-    Channel: used until a Zadeh Estimator's tag or a message replaces it. Its memory must not exceed the guard.
-    Block length, Guard length: as in the precoder.
-    Noise variance: per sample, for symbols of unit energy. 0 gives the pseudoinverse, more the MMSE solution.
-    Mains phase: at sample 0.
-    Unbiased: undoes the shrinking of the MMSE solution, as a QAM slicer needs.
+  Channel: a preset; a channel file, network file or measurement; or a Python expression that gives a name or a tlblock.Channel. Float needs a real channel.
+  Centre frequency, Mains: None keeps the channel's own.
+  Block length, Guard length: as in the precoder.
+  Noise variance: per sample, for symbols of unit energy. 0 gives the pseudoinverse, more the MMSE solution.
+  Mains phase: at sample 0.
+  Unbiased: undoes the shrinking of the MMSE solution, as a QAM slicer needs.
+  Threads: more than one solves blocks side by side, with the same result.
 
 file_format: 1

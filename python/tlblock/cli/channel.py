@@ -63,15 +63,17 @@ def run(args: argparse.Namespace) -> Report:
             raise ValueError(f"--output must end in .npz or .mat, not {args.output!r}")
 
     channel = load_channel(
-        args.channel, sample_rate=rate, center_frequency=center, tolerance_db=tolerance
+        args.channel,
+        sample_rate=rate,
+        center_frequency=center,
+        mains_hz=mains,
+        tolerance_db=tolerance,
     )
     if center is not None and center != channel.center_frequency:
         raise ValueError(
             f"the taps of {args.channel} are fixed around {channel.center_frequency:.12g} Hz; "
             "make the channel again from its network or measurement"
         )
-    if mains is not None:
-        channel = channel.replace(mains_hz=mains)
     figures = statistics(channel)
     lines = [*_shape(channel), *_figures(figures), *_remarks(channel.metadata)]
     if args.output:

@@ -10,10 +10,11 @@ from .measurement import is_measurement, load_measurement, require_rate
 
 
 def load_channel(
-    spec: PathLike,
+    spec: PathLike | Channel,
     *,
     sample_rate: float | None = None,
     center_frequency: float | None = None,
+    mains_hz: float | None = None,
     real: bool = False,
     tolerance_db: float = TOLERANCE_DB,
 ) -> Channel:
@@ -21,15 +22,31 @@ def load_channel(
 
     Args:
         spec: A preset's name, or the path of a channel file, a network file or a measurement.
+            A channel stands for itself.
         sample_rate: The rate, in samples per second, at which the channel must hold.
         center_frequency: The signal's, in Hz. A channel file's taps are fixed, so it keeps its own.
+        mains_hz: Replaces the channel's own.
         real: Unless a centre frequency is given, ask for the real model from DC.
         tolerance_db: The error allowed where a response is turned into taps.
     """
+    channel = _resolve(spec, sample_rate, center_frequency, real, tolerance_db)
+    return channel if mains_hz in (None, channel.mains_hz) else channel.replace(mains_hz=mains_hz)
+
+
+def _resolve(
+    spec: PathLike | Channel,
+    sample_rate: float | None,
+    center_frequency: float | None,
+    real: bool,
+    tolerance_db: float,
+) -> Channel:
     # Networks read their measured loads through this package, so they come in late.
     from ..networks import presets
     from ..networks.network import Network
 
+    if isinstance(spec, Channel):
+        require_rate(spec, sample_rate)
+        return spec
     real = real and not center_frequency
     if isinstance(spec, str) and presets.is_preset(spec):
         if network := presets.preset_network(spec):

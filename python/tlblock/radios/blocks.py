@@ -1,6 +1,7 @@
 """A radio as one block, at exactly the rate asked for."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +11,7 @@ from gnuradio import blocks, filter, gr
 from .. import _native
 from ..support import checks
 from ..support.units import decibels
-from .device import Device, Request
+from .device import Device, Request, driver_errors
 from .hackrf import open_hackrf
 from .usrp import open_usrp
 
@@ -74,11 +75,22 @@ class _Radio(gr.hier_block2):
         if radio is None:
             raise ValueError(f"a radio is usrp:ARGS or hackrf[:SERIAL], not {where!r}")
         self.sample_rate = checks.positive("sample_rate", sample_rate)
-        self.center_frequency = checks.number("center_frequency", center_frequency, 0)
-        request = Request(radio[1], self._transmits, self.sample_rate, self.center_frequency, gain)
-        self._device: Device = _DRIVERS[radio[0]](request)
+        self._request = Request(radio[1], self._transmits, self.sample_rate, center_frequency, gain)
+        self._device: Device = _DRIVERS[radio[0]](self._request)
+        self.set_center_frequency(center_frequency)
+        self.set_gain(gain)
         ends = [gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)]
         super().__init__(type(self).__name__, *(ends[::-1] if self._transmits else ends))
+
+    def set_center_frequency(self, center_frequency: float) -> None:
+        center = checks.number("center_frequency", center_frequency, 0)
+        with driver_errors("the radio refused the frequency"):
+            self._device.tune(replace(self._request, center_frequency=center))
+        self.center_frequency = center
+
+    def set_gain(self, gain: float | None) -> None:
+        with driver_errors("the radio refused the gain"):
+            self._gain = self._device.set_gain(replace(self._request, gain=gain))
 
     @property
     def driver_block(self) -> Any:
@@ -104,7 +116,7 @@ class _Radio(gr.hier_block2):
             "clipped": clipped,
             "overflows": overflows,
             "device_rate": self._device.sample_rate,
-            "gain_db": self._device.gain,
+            "gain_db": self._gain,
         }
 
 

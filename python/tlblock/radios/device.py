@@ -1,6 +1,6 @@
 """What is asked of a radio, and what its driver makes of that."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -30,7 +30,9 @@ class Device:
 
     block: Any
     sample_rate: float
-    gain: float
+    #: These take a changed request. The first returns the gain that it set.
+    set_gain: Callable[[Request], float]
+    tune: Callable[[Request], None]
     #: How far above the centre frequency it is tuned, in Hz.
     tuning_offset: float = 0.0
     #: Zeros that push a transmission's last samples out.

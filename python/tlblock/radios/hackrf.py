@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 from typing import Any
 
 import pmt
@@ -36,17 +37,27 @@ def _stage_gains(request: Request) -> dict[str, float]:
     return {"AMP": amplifier, "LNA": lna, "VGA": 2 * ((rest - lna) // 2)}
 
 
+def _set_gain(block: Any, request: Request) -> float:
+    gains = _stage_gains(request)
+    for name, gain in gains.items():
+        block.set_gain(0, name, gain)
+    return sum(gains.values())
+
+
+def _tune(block: Any, offset: float, request: Request) -> None:
+    center = request.center_frequency
+    require_within("a HackRF's centre frequency", center, _LOWEST_HZ, _HIGHEST_HZ, "Hz")
+    block.set_frequency(0, center + offset)
+
+
 def open_hackrf(request: Request) -> Device:
     if not re.fullmatch(r"[\w-]*", request.address):
         raise ValueError(f"a HackRF's serial has only letters and digits, not {request.address!r}")
     require_within("a HackRF's sample rate", request.sample_rate, 1e4, _RATES[-1], "S/s")
-    center = request.center_frequency
-    require_within("a HackRF's centre frequency", center, _LOWEST_HZ, _HIGHEST_HZ, "Hz")
-    rate, gains = _device_rate(request.sample_rate), _stage_gains(request)
+    rate, amplifier = _device_rate(request.sample_rate), _stage_gains(request)["AMP"]
     # Tuning aside moves the receiver's DC spike out of the band, where there is room for that.
     offset = rate / 4 if not request.transmits and rate >= 4 * request.sample_rate else 0.0
-    offset *= -1 if center + offset > _HIGHEST_HZ else 1
-    needed = 1.15 * (request.sample_rate + 2 * abs(offset))
+    needed = 1.15 * (request.sample_rate + 2 * offset)
 
     advice = "Check the cable and the serial, and that soapysdr-module-hackrf is installed."
     with driver_errors(f"cannot open the HackRF {request.address}".strip(), advice):
@@ -58,12 +69,15 @@ def open_hackrf(request: Request) -> Device:
         block.set_sample_rate(0, rate)
         # After the rate, which resets it; "automatic" would mean 1.75 MHz.
         block.set_bandwidth(0, next(width for width in _BANDWIDTHS if width >= needed))
-        block.set_frequency(0, center + offset)
-        for name, gain in gains.items():
-            block.set_gain(0, name, gain)
-        rate = block.get_sample_rate(0)
-    drain = _QUEUED_SAMPLES * request.transmits
-    return Device(block, rate, sum(gains.values()), offset, drain, _amplifier_command(gains["AMP"]))
+        return Device(
+            block,
+            block.get_sample_rate(0),
+            partial(_set_gain, block),
+            partial(_tune, block, offset),
+            offset,
+            _QUEUED_SAMPLES * request.transmits,
+            _amplifier_command(amplifier),
+        )
 
 
 def _amplifier_command(gain: float) -> Any:

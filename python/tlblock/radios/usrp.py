@@ -1,5 +1,6 @@
 """A USRP through gr-uhd."""
 
+from functools import partial
 from typing import Any
 
 from ..support import checks
@@ -55,7 +56,16 @@ def _set_rate(block: Any, wanted: float) -> float:
     return float(block.get_samp_rate())
 
 
-def _tune(block: Any, request: Request, is_real: bool) -> None:
+def _set_gain(block: Any, request: Request) -> float:
+    span = block.get_gain_range(0)
+    low, high = span.start(), span.stop()
+    block.set_gain(
+        request.checked_gain(low if request.transmits else (low + high) / 2, low, high), 0
+    )
+    return float(block.get_gain(0))
+
+
+def _tune(block: Any, is_real: bool, request: Request) -> None:
     center, rate = request.center_frequency, request.sample_rate
     span = block.get_freq_range(0)
     require_within("this USRP's centre frequency", center, max(span.start(), 0), span.stop(), "Hz")
@@ -80,10 +90,5 @@ def open_usrp(request: Request) -> Device:
     with driver_errors("the USRP refused a setting"):
         is_real = choose_connector(block, own, request.transmits)
         rate = _set_rate(block, request.sample_rate)
-        _tune(block, request, is_real)
-        span = block.get_gain_range(0)
-        low, high = span.start(), span.stop()
-        gain = request.checked_gain(low if request.transmits else (low + high) / 2, low, high)
-        block.set_gain(gain, 0)
-        drain = int(_DRAIN_SECONDS * rate) * request.transmits
-        return Device(block, rate, block.get_gain(0), drain_samples=drain)
+    drain = int(_DRAIN_SECONDS * rate) * request.transmits
+    return Device(block, rate, partial(_set_gain, block), partial(_tune, block, is_real), 0, drain)

@@ -1,0 +1,48 @@
+id: tlblock_frame_decoder
+label: Frame Decoder
+category: '[TL Block]/Link/Parts'
+flags: [python]
+
+parameters:
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: block_length
+  label: Block length (symbols)
+  dtype: int
+  default: '256'
+  hide: part
+- id: guard_length
+  label: Guard length (symbols)
+  dtype: int
+  default: '32'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: byte
+  optional: true
+- domain: message
+  id: pdus
+  optional: true
+
+asserts:
+- ${ sample_rate >= 1e3 }
+- ${ 128 <= block_length <= 4096 }
+- ${ 12 <= guard_length <= block_length // 4 }
+
+templates:
+  imports: from gnuradio import tlblock
+  make: tlblock.frame_decoder(tlblock.LinkSettings(sample_rate=${sample_rate}, block_length=${block_length}, guard_length=${guard_length}))
+
+documentation: |-
+  Equalized frames in; the bytes and PDUs of those that pass their CRC out.
+
+  Sample rate, Block length, Guard length: the same in every block of the link, at both ends. A symbol takes two samples. The guard must hold the line's echoes and about 8 symbols more.
+
+file_format: 1

@@ -1,0 +1,62 @@
+id: tlblock_frame_encoder
+label: Frame Encoder
+category: '[TL Block]/Link/Parts'
+flags: [python]
+
+parameters:
+- id: pdus
+  label: Input
+  dtype: enum
+  options: ['False', 'True']
+  option_labels: [Byte stream, PDUs]
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: qpsk
+  options: [bpsk, qpsk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: block_length
+  label: Block length (symbols)
+  dtype: int
+  default: '256'
+  hide: part
+- id: guard_length
+  label: Guard length (symbols)
+  dtype: int
+  default: '32'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: byte
+  hide: ${ pdus == 'True' }
+- domain: message
+  id: pdus
+  optional: true
+  hide: ${ pdus != 'True' }
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ sample_rate >= 1e3 }
+- ${ 128 <= block_length <= 4096 }
+- ${ 12 <= guard_length <= block_length // 4 }
+
+templates:
+  imports: from gnuradio import tlblock
+  make: tlblock.frame_encoder(tlblock.LinkSettings(sample_rate=${sample_rate}, block_length=${block_length}, guard_length=${guard_length}, modulation='${modulation}'), pdus=${pdus})
+
+documentation: |-
+  Bytes or PDUs in; frames of symbols, with training and error correction, out. It goes before a TZ Precoder.
+
+  Input: a byte stream is one message. PDUs of up to 1 MiB arrive whole or not at all, with idle frames between them.
+  Modulation: the receiver reads it from each frame.
+  Sample rate, Block length, Guard length: the same in every block of the link, at both ends. A symbol takes two samples. The guard must hold the line's echoes and about 8 symbols more.
+
+file_format: 1

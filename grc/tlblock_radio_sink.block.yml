@@ -1,0 +1,52 @@
+id: tlblock_radio_sink
+label: Radio Sink
+category: '[TL Block]/Testbed'
+flags: [python, throttle]
+
+parameters:
+- id: where
+  label: Radio
+  dtype: string
+  default: hackrf
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: center_frequency
+  label: Centre frequency (Hz)
+  dtype: real
+  default: 12e6
+- id: gain
+  label: Gain (dB)
+  dtype: raw
+  default: None
+- id: slack
+  label: Slack (s)
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ where.split(':')[0].lower() in ('usrp', 'hackrf') }
+- ${ sample_rate > 0 and center_frequency >= 0 }
+- ${ 0 <= slack <= 1 }
+
+templates:
+  imports: from gnuradio import tlblock
+  make: tlblock.radio_sink(${where}, ${sample_rate}, ${center_frequency}, ${gain}, slack=${slack})
+  callbacks:
+  - set_gain(${gain})
+  - set_center_frequency(${center_frequency})
+
+documentation: |-
+  Transmits through a USRP or a HackRF at exactly this rate, clipped at full scale and drained at the end. Mains needs a rated isolating coupler. Transmit only where it is allowed.
+
+  Radio: hackrf, hackrf:SERIAL or usrp:ARGS, such as usrp:type=b200. ARGS may add subdev= and antenna=.
+  Gain: None takes the lowest.
+  Slack: silence queued first; use about 0.05 when the samples come from another radio.
+
+file_format: 1

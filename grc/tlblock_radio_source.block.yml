@@ -1,0 +1,45 @@
+id: tlblock_radio_source
+label: Radio Source
+category: '[TL Block]/Testbed'
+flags: [python, throttle]
+
+parameters:
+- id: where
+  label: Radio
+  dtype: string
+  default: hackrf
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: center_frequency
+  label: Centre frequency (Hz)
+  dtype: real
+  default: 12e6
+- id: gain
+  label: Gain (dB)
+  dtype: raw
+  default: None
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ where.split(':')[0].lower() in ('usrp', 'hackrf') }
+- ${ sample_rate > 0 and center_frequency >= 0 }
+
+templates:
+  imports: from gnuradio import tlblock
+  make: tlblock.radio_source(${where}, ${sample_rate}, ${center_frequency}, ${gain})
+  callbacks:
+  - set_gain(${gain})
+  - set_center_frequency(${center_frequency})
+
+documentation: |-
+  Receives from a USRP or a HackRF at exactly this rate. A cable needs an attenuator, and mains needs a rated isolating coupler.
+
+  Radio: hackrf, hackrf:SERIAL or usrp:ARGS, such as usrp:type=b200. ARGS may add subdev= and antenna=.
+  Gain: None takes a moderate one.
+
+file_format: 1
