@@ -1,14 +1,25 @@
 """The emulator against stock blocks."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, filter, tlblock
 
-from .harness import Row, block_trial, compare, error_db, flowgraph_trial, random_channel, white
+from .harness import (
+    SIGNAL_LENGTH,
+    Row,
+    block_trial,
+    compare,
+    error_db,
+    flowgraph_trial,
+    random_channel,
+    tracked_mains,
+    white,
+)
 
-ITEMS = 40_000_000
+ITEMS = 60_000_000
 
 
 def accuracy_db(channel: Any) -> float:
@@ -22,8 +33,33 @@ def accuracy_db(channel: Any) -> float:
     return error_db(channel.apply(x), exact)
 
 
+def _against_one_filter(label: str, channel: Any, tags: Any = (), **more: Any) -> Row:
+    real = channel.is_real
+    ours = tlblock.lptv_channel_ff if real else tlblock.lptv_channel_cc
+    theirs = filter.fft_filter_fff if real else filter.fft_filter_ccc
+    signal = white(SIGNAL_LENGTH, real=real)
+    return compare(
+        f"Emulator, L={channel.memory}{label}",
+        block_trial(partial(ours, channel), signal, ITEMS, tags),
+        theirs.__name__,
+        block_trial(partial(theirs, 1, channel.taps().tolist()), signal, ITEMS, tags),
+        accuracy_db=accuracy_db(channel),
+        **more,
+    )
+
+
+def against_static_filter() -> Iterator[Row]:
+    for memory in (64, 256):
+        yield _against_one_filter("", random_channel(memory), must_reach=0.7)
+        at_60 = random_channel(memory, mains_hz=60)
+        yield _against_one_filter(", 60 Hz tracked", at_60, tracked_mains(at_60), must_reach=0.7)
+    yield _against_one_filter(", float", random_channel(64, real=True))
+    yield _against_one_filter("", random_channel(4))
+    yield _against_one_filter(", 400 kS/s", random_channel(16, sample_rate=400e3))
+
+
 def against_filter_bank() -> Iterator[Row]:
-    channel, signal = random_channel(64), white(1 << 16)
+    channel, signal = random_channel(64), white(SIGNAL_LENGTH)
 
     def bank(top: Any, source: Any) -> Any:
         adder = blocks.add_cc()
@@ -37,7 +73,7 @@ def against_filter_bank() -> Iterator[Row]:
         "Emulator, L=64",
         block_trial(lambda: tlblock.lptv_channel_cc(channel), signal, ITEMS),
         "71 stock filters",
-        flowgraph_trial(bank, signal, ITEMS // 40),
-        must_reach=20,
+        flowgraph_trial(bank, signal, ITEMS // 60),
+        must_reach=40,
         accuracy_db=accuracy_db(channel),
     )

@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr, tlblock
+from gnuradio.tlblock.blocks.messages import mains_tag
 
 SAMPLE_RATE = 20e6
 ORDER = 35
+#: A whole number of blocks, and about a mains period.
+SIGNAL_LENGTH = 384 * 1024
 
 #: Does some work and returns its speed, in items per second.
 Trial = Callable[[], float]
@@ -107,6 +110,11 @@ def random_channel(
     h *= np.where(m == 0, 1, 0.2 / np.maximum(abs(m), 1))[:, None] / np.sqrt(memory + 1)
     h = (h + h[::-1].conj()) / np.sqrt(2) if real else h
     return tlblock.Channel.from_harmonics(h, sample_rate, mains_hz)
+
+
+def tracked_mains(channel: Any) -> list[Any]:
+    """A tracker's tag for each repeat of the signal, with the mains 1 % off and the phase moved."""
+    return [mains_tag(0, 0.3, 1.01 * channel.mains_hz)]
 
 
 def error_db(actual: np.ndarray, expected: np.ndarray) -> float:

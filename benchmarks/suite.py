@@ -5,8 +5,14 @@ import importlib
 from typing import Any
 
 BENCHMARKS = {
-    "endurance": "endurance.long_link",
+    "emulator": "emulator.against_static_filter",
     "filter-bank": "emulator.against_filter_bank",
+    "equalizer": "equalizer.against_banded_cholesky",
+    "estimator": "estimator.against_lstsq",
+    "estimator-memory": "estimator.one_period",
+    "noise": "noise.against_noise_source",
+    "receiver": "receiver.against_ofdm",
+    "endurance": "endurance.long_link",
 }
 
 
