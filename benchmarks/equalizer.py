@@ -34,14 +34,18 @@ def received(channel: Any, block: int, blocks: int) -> np.ndarray:
 
 def _normal_equations(channel: Any, y: np.ndarray, i: int) -> tuple[np.ndarray, np.ndarray]:
     tall = channel.tall(i, BLOCK)
-    return tall.conj().T @ tall + NOISE * np.eye(tall.shape[1]), tall.conj().T @ y.reshape(-1, BLOCK)[i]
+    return tall.conj().T @ tall + NOISE * np.eye(tall.shape[1]), tall.conj().T @ y.reshape(
+        -1, BLOCK
+    )[i]
 
 
 def _accuracy_db(channel: Any, y: np.ndarray) -> float:
     """The worst of some blocks across the cycle, against dense float64."""
     ours = tlblock.solve_tall(channel, y, BLOCK, channel.memory, NOISE).symbols
     chosen = np.linspace(0, len(ours) - 1, _CHECKED_BLOCKS).astype(int)
-    return max(error_db(ours[i], np.linalg.solve(*_normal_equations(channel, y, i))) for i in chosen)
+    return max(
+        error_db(ours[i], np.linalg.solve(*_normal_equations(channel, y, i))) for i in chosen
+    )
 
 
 def _banded_cholesky(channel: Any, y: np.ndarray) -> Trial:
@@ -60,7 +64,7 @@ def _banded_cholesky(channel: Any, y: np.ndarray) -> Trial:
 def _row(label: str, channel: Any, tags: Any = (), threads: int = 1, **more: Any) -> Row:
     y = received(channel, BLOCK, SIGNAL_LENGTH // BLOCK)
     make = tlblock.tz_equalizer_ff if channel.is_real else tlblock.tz_equalizer_cc
-    block = partial(make, channel, BLOCK, channel.memory, NOISE, **({"threads": threads} if threads > 1 else {}))
+    block = partial(make, channel, BLOCK, channel.memory, NOISE, threads=threads)
     items = int(channel.sample_rate / 2) // BLOCK * BLOCK
     return compare(
         f"Equalizer, P={BLOCK}, L={channel.memory}{label}",
@@ -76,5 +80,6 @@ def against_banded_cholesky() -> Iterator[Row]:
     yield _row("", random_channel(64), must_reach=10)
     at_60 = random_channel(64, mains_hz=60)
     yield _row(", 60 Hz tracked", at_60, tracked_mains(at_60), must_reach=10)
+    yield _row(", 2 threads", random_channel(64), threads=2, must_reach=10)
     yield _row(", float", random_channel(64, real=True))
     yield _row(", 2 MS/s", random_channel(64, sample_rate=2e6))

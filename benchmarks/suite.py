@@ -12,6 +12,12 @@ BENCHMARKS = {
     "estimator-memory": "estimator.one_period",
     "noise": "noise.against_noise_source",
     "receiver": "receiver.against_ofdm",
+    "kernels": "kernels.outside_scheduler",
+    "scaling": "kernels.scaling",
+    "start-up": "delays.start_up",
+    "latency": "delays.latency",
+    "stall": "delays.stall",
+    "flat-memory": "delays.flat_memory",
     "endurance": "endurance.long_link",
 }
 

@@ -15,10 +15,9 @@ template <class T>
 class block_converter : virtual public gr::block
 {
 public:
-    void forecast(int count, gr_vector_int& required) override
+    void forecast(int, gr_vector_int& required) override
     {
-        const int whole_blocks = std::max(count / d_out_length, 1) * d_in_length;
-        required[0] = upstream_is_done(*this) ? 1 : whole_blocks;
+        required[0] = upstream_is_done(*this) ? 1 : d_in_length;
     }
 
     int general_work(int room, gr_vector_int& offered, gr_vector_const_void_star& inputs,
@@ -58,6 +57,9 @@ protected:
         set_relative_rate(uint64_t(out_length), uint64_t(in_length));
         set_tag_propagation_policy(TPP_DONT);
     }
+
+    //! Makes the buffers hold this many blocks twice over. It still works on as few as one.
+    void take_at_once(int blocks) { set_output_multiple(blocks * d_out_length); }
 
     //! `tags` are those on the input blocks, in order.
     virtual void convert(const T* in, gr_vector_void_star& outputs, int blocks,

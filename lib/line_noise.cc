@@ -16,6 +16,7 @@ public:
                          one_stream<T>()),
           d_generator(model, seed, phase)
     {
+        this->set_min_output_buffer(0, roomy_buffer(model.sample_rate));
     }
 
     void set_gain(float gain) override { d_gain = gain; }

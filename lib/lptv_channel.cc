@@ -18,6 +18,9 @@ public:
         : gr::sync_block(typed_name<T>("lptv_channel"), one_stream<T>(), one_stream<T>()),
           d_emulator(line, phase, accuracy_db, start_sample), d_accuracy_db(accuracy_db)
     {
+        // History is the only way for a block to ask for a larger input buffer.
+        this->set_history(roomy_buffer(line.sample_rate) / 2 - 4095);
+        this->set_min_output_buffer(0, roomy_buffer(line.sample_rate));
         this->message_port_register_in(pmt::intern("channel"));
         this->set_msg_handler(pmt::intern("channel"), [this](const pmt::pmt_t& message) {
             try {
@@ -35,7 +38,7 @@ public:
 
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
-        const auto* in = static_cast<const T*>(inputs[0]);
+        const auto* in = static_cast<const T*>(inputs[0]) + this->history() - 1;
         auto* out = static_cast<T*>(outputs[0]);
         if (auto next = d_next.take())
             d_emulator.install(std::move(*next));

@@ -19,6 +19,13 @@ std::string typed_name(const std::string& name)
     return name + (kernel::is_complex<T> ? "_cc" : "_ff");
 }
 
+//! Items for the buffers of a fast block. With the default of 8191, waking the threads costs
+//! nearly as much as the work; a slow stream keeps them, since more would only add delay.
+inline int roomy_buffer(double sample_rate)
+{
+    return std::clamp(sample_rate * 4e-3, 8192.0, 65536.0);
+}
+
 //! Orders tags by offset, keeping the order of those on one sample.
 inline void sort_tags(std::vector<gr::tag_t>& tags)
 {

@@ -2,6 +2,7 @@
 #include "channel_message.h"
 #include "kernel/require.h"
 #include "mailbox.h"
+#include "worker_pool.h"
 #include <gnuradio/tlblock/kernel/tall_solver.h>
 #include <gnuradio/tlblock/mains_follower.h>
 #include <gnuradio/tlblock/tz_equalizer.h>
@@ -16,13 +17,20 @@ class tz_equalizer_impl final : public tz_equalizer<T>, public block_converter<T
 {
 public:
     tz_equalizer_impl(const kernel::channel& line, kernel::block_layout layout,
-                      double noise_variance, double phase, bool unbiased)
+                      double noise_variance, double phase, bool unbiased, int threads)
         : gr::block(typed_name<T>("tz_equalizer"), one_stream<T>(), one_stream<T>()),
           block_converter<T>(layout.block_length, layout.symbols()), d_layout(layout),
           d_unbiased(unbiased), d_line(line), d_noise_variance(noise_variance),
-          d_solver(line.model, layout, noise_variance),
-          d_clock(line.sample_rate, line.mains_hz, phase)
+          d_clock(line.sample_rate, line.mains_hz, phase),
+          d_pool(threads,
+                 [this](int thread, int index) { solve(*d_solvers[thread], d_jobs[index]); })
     {
+        for (int thread = 0; thread < threads; thread++)
+            d_solvers.push_back(std::make_unique<solver>(line.model, layout, noise_variance));
+        d_jobs.reserve(threads * jobs_per_thread);
+        if (threads > 1)
+            this->take_at_once(std::clamp(32768 / layout.block_length, 2, jobs_per_thread) *
+                               threads);
         kernel::require(std::isfinite(phase), "phase must be finite, not ", phase);
         this->message_port_register_in(pmt::intern("channel"));
         this->set_msg_handler(pmt::intern("channel"),
@@ -45,6 +53,16 @@ public:
     uint64_t vanished_blocks() const override { return d_vanished_blocks; }
 
 private:
+    using solver = kernel::tall_solver<T>;
+    struct job {
+        double phase, step;
+        const T* received;
+        T* symbols;
+        uint64_t offset;
+        kernel::solve_report report;
+    };
+    static constexpr int jobs_per_thread = 128;
+
     void adopt(const pmt::pmt_t& dictionary)
     {
         try {
@@ -73,11 +91,13 @@ private:
         const auto noise_variance = d_next_noise_variance.take();
         if (!line && !noise_variance)
             return;
+        finish_jobs();
         if (line && (line->sample_rate != d_line.sample_rate || line->mains_hz != d_line.mains_hz))
             d_clock.retune(sample, line->sample_rate, line->mains_hz);
         d_line = line.value_or(d_line);
         d_noise_variance = noise_variance.value_or(d_noise_variance);
-        d_solver.set_channel(d_line.model, d_noise_variance);
+        for (auto& each : d_solvers)
+            each->set_channel(d_line.model, d_noise_variance);
     }
 
     void convert(const T* in, gr_vector_void_star& outputs, int blocks,
@@ -93,20 +113,39 @@ private:
         install_changes(first);
         for (int block = 0; block < blocks; block++, d_position += d_layout.block_length) {
             follow_tags_up_to(d_position);
-            T* symbols = out + block * d_layout.symbols();
-            const auto report = d_solver.solve(d_clock.phase(d_position), d_clock.step(),
-                                               in + block * d_layout.block_length, symbols);
-            if (d_unbiased && !report.vanished && !report.invalid_input) {
-                const float scale = 1 / std::max(d_solver.gain(), 1e-3);
-                for (int n = 0; n < d_layout.symbols(); n++)
-                    symbols[n] *= scale;
-            }
-            announce(report, this->nitems_written(0) + (symbols - out));
+            const int at = block * d_layout.symbols();
+            d_jobs.push_back({d_clock.phase(d_position),
+                              d_clock.step(),
+                              in + block * d_layout.block_length,
+                              out + at,
+                              this->nitems_written(0) + at,
+                              {}});
+            if (d_jobs.size() == d_jobs.capacity())
+                finish_jobs();
         }
+        finish_jobs();
         follow_tags_up_to(d_position);
     }
 
-    void announce(const kernel::solve_report& report, uint64_t offset)
+    void finish_jobs()
+    {
+        d_pool.run(d_jobs.size());
+        for (const job& done : d_jobs)
+            announce(done.report, done.offset, done.phase);
+        d_jobs.clear();
+    }
+
+    void solve(solver& own, job& block) const
+    {
+        block.report = own.solve(block.phase, block.step, block.received, block.symbols);
+        if (d_unbiased && !block.report.vanished && !block.report.invalid_input) {
+            const float scale = 1 / std::max(own.gain(), 1e-3);
+            for (int n = 0; n < d_layout.symbols(); n++)
+                block.symbols[n] *= scale;
+        }
+    }
+
+    void announce(const kernel::solve_report& report, uint64_t offset, double phase)
     {
         if (report.invalid_input)
             this->add_item_tag(0, offset, pmt::intern("invalid_input"), pmt::PMT_T);
@@ -116,7 +155,7 @@ private:
         if (d_vanished_blocks++ == 0)
             this->d_logger->warn("the channel vanishes at mains phase {:.3f}; such blocks are "
                                  "tagged channel_vanished",
-                                 d_clock.phase(d_position));
+                                 phase);
     }
 
     const kernel::block_layout d_layout;
@@ -124,24 +163,27 @@ private:
     const pmt::pmt_t d_estimate_key = pmt::intern("channel_estimate");
     kernel::channel d_line;
     double d_noise_variance;
-    kernel::tall_solver<T> d_solver;
+    std::vector<std::unique_ptr<solver>> d_solvers;
+    std::vector<job> d_jobs;
     kernel::mains_clock d_clock;
     mains_follower d_mains;
     int64_t d_position = 0;
     mailbox<kernel::channel> d_next_line;
     mailbox<double> d_next_noise_variance;
     std::atomic<uint64_t> d_vanished_blocks{0};
+    worker_pool d_pool;
 };
 
 } // namespace
 
 template <class T>
 auto tz_equalizer<T>::make(const kernel::channel& line, int block_length, int guard_length,
-                           double noise_variance, double phase, bool unbiased) -> sptr
+                           double noise_variance, double phase, bool unbiased, int threads) -> sptr
 {
+    kernel::require(threads >= 1 && threads <= 64, "threads must be from 1 to 64, not ", threads);
     const kernel::block_layout layout(block_length, guard_length);
     return gnuradio::make_block_sptr<tz_equalizer_impl<T>>(line, layout, noise_variance, phase,
-                                                           unbiased);
+                                                           unbiased, threads);
 }
 
 template class tz_equalizer<gr_complex>;

@@ -119,6 +119,31 @@ def test_a_dead_channel_and_nan_give_zeros_and_a_tag():
     assert (y.tolist(), offsets(tags, "invalid_input")) == ([0, 0, 2, 3], [0])
 
 
+@pytest.mark.parametrize(
+    ("order", "depth", "variance"), [(35, 0.2, 1e-3), (5, 0.6, 0), (1, 0.6, 1e-5)]
+)
+def test_every_block_of_a_fast_changing_line_is_accurate(rng, order, depth, variance):
+    channel = tlblock.Channel.from_harmonics(random_harmonics(rng, order, 64, depth=depth), 2e6)
+    y = channel.apply(np.pad(noise(rng, (80, 1984)), ((0, 0), (0, 64))).ravel())
+    fast, exact = (
+        tlblock.solve_tall(channel, y, 2048, 64, variance, method=method).symbols
+        for method in ("iterative", "direct")
+    )
+    assert max(map(error_db, fast, exact)) < -60
+
+
+def test_threads_do_not_change_the_result(rng):
+    first, second = (
+        tlblock.Channel.from_harmonics(random_harmonics(rng, 3, 8), 1e6) for _ in range(2)
+    )
+    y, swap = noise(rng, 300_000), tag(123_456, "channel_estimate", tlblock.channel_to_pmt(second))
+    one, three = (
+        run(y, tlblock.tz_equalizer_cc(first, 128, 8, 0.01, threads=n), tags=[swap]) for n in (1, 3)
+    )
+    assert np.array_equal(one[0], three[0])
+    assert offsets(one[1], "channel_estimate") == offsets(three[1], "channel_estimate")
+
+
 def test_a_short_guard_is_an_error():
     long = Channel.from_taps(np.ones(10), 1e6)
     with pytest.raises(ValueError, match="guard_length 8 .* at least 9"):

@@ -91,6 +91,19 @@ double block_expansion<T>::power_from(int first) const
                            0.0);
 }
 
+template <class T>
+double block_expansion<T>::steepness() const
+{
+    double energy = 1e-300, first = 0, second = 0;
+    for (int l = 0; l < d_width; l++) {
+        const double own = std::norm(d_taps[l]);
+        energy += own;
+        first += own * l;
+        second += own * l * l;
+    }
+    return std::sqrt(std::max(second / energy - std::pow(first / energy, 2), 1e-3) * d_powers[0]);
+}
+
 template class block_expansion<float>;
 template class block_expansion<cfloat>;
 

@@ -27,6 +27,8 @@ public:
 
     //! Mean power of the terms from `first` on.
     double power_from(int first) const;
+    //! The RMS slope of the mean channel's response per radian, about its own delay.
+    double steepness() const;
 
 private:
     bool fit_polynomial(const channel_model& model, double phase, double step, double tolerance);

@@ -111,10 +111,10 @@ void fft<T>::inverse(float* spectrum, float* samples) const
 template <class T>
 double fft<T>::cost(int size)
 {
-    const double odd_factor_penalty = (size & (size - 1)) ? 1.15 : 1.0;
-    const double cache_penalty = size * parts<T> > 2048 ? 1.25 : 1.0;
-    const double per_butterfly = is_complex<T> ? 0.13 : 0.09;
-    return 30 + per_butterfly * size * std::log2(size) * odd_factor_penalty * cache_penalty;
+    // FFTW has no fast path for several odd factors, nor for one in a long transform.
+    const int odd = size / (size & -size);
+    const double penalty = odd == 1 ? 1 : odd > 5 || size > 1280 ? 1.4 : 1.05;
+    return 15 + (is_complex<T> ? 0.08 : 0.075) * size * std::log2(size) * penalty;
 }
 
 template <class T>

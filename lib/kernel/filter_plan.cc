@@ -21,7 +21,7 @@ double segment_cost(const filter_plan& plan, int memory, double length)
 {
     const int terms = plan.segment_degree + 1;
     if (!plan.fft_size) {
-        const double per_sample = 0.022 * parts<T> * (parts<T> * (memory + 1) + 4) * terms;
+        const double per_sample = 0.026 * parts<T> * (parts<T> * (memory + 1) + 4) * terms;
         return segment_overhead + (length + 16) * per_sample;
     }
     const double passes = 2 + 2.5 * terms + 0.4 * terms * (plan.cell_degree - plan.segment_degree);

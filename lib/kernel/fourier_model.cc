@@ -8,6 +8,9 @@ namespace gr::tlblock::kernel {
 
 namespace {
 
+double* doubles(cdouble* values) { return reinterpret_cast<double*>(values); }
+const double* doubles(const cdouble* values) { return reinterpret_cast<const double*>(values); }
+
 class fourier_model final : public channel_model
 {
 public:
@@ -19,7 +22,14 @@ public:
         d_rows = harmonics.size() / width();
         d_order = d_rows / 2;
         d_harmonics.assign(harmonics.begin(), harmonics.end());
-        d_harmonics.resize(harmonics.size() + simd::padding);
+        d_cosines_and_sines.resize(harmonics.size() + simd::padding);
+        for (int m = 1; m <= d_order; m++)
+            for (int l = 0; l < width(); l++) {
+                const cdouble above = row(d_order + m)[l], below = row(d_order - m)[l];
+                cdouble* pair = &d_cosines_and_sines[2 * (m - 1) * size_t(width()) + l];
+                pair[0] = above + below;
+                pair[width()] = cdouble(0, 1) * (above - below);
+            }
 
         double asymmetry = 0;
         for (int r = 0; r < d_rows; r++)
@@ -59,25 +69,23 @@ public:
 
         // Harmonics go in batches, so that their weights fit on the stack.
         constexpr int batch = 64;
-        cdouble above[legendre::max_terms][batch], below[legendre::max_terms][batch];
-        for (int first = 1; first <= d_order; first += batch) {
-            const int count = std::min(batch, d_order + 1 - first);
+        cdouble weights[legendre::max_terms][batch];
+        for (int first = 0; first < d_order; first += batch) {
+            const int count = std::min(batch, d_order - first);
             for (int i = 0; i < count; i++) {
                 for (int p = 0; p <= degree; p++) {
                     cdouble weight = 0;
                     for (int n = 0; n <= degree; n++)
                         weight += rule.weights[p][n] * phasor[n];
-                    above[p][i] = weight;
-                    below[p][i] = std::conj(weight);
+                    weights[p][i] = weight;
                 }
                 for (int n = 0; n <= degree; n++)
                     phasor[n] *= turn[n];
             }
-            for (int p = 0; p <= degree; p++) {
-                cdouble* sum = out + p * width();
-                simd::add_rows(row(d_order + first), width(), above[p], count, sum, width());
-                simd::add_rows(row(d_order - first), -width(), below[p], count, sum, width());
-            }
+            for (int p = 0; p <= degree; p++)
+                simd::add_rows(doubles(&d_cosines_and_sines[2 * first * size_t(width())]),
+                               2 * width(), doubles(weights[p]), 2 * count,
+                               doubles(out + p * width()), 2 * width());
         }
     }
 
@@ -128,6 +136,8 @@ private:
 
     int d_rows, d_order;
     buffer<cdouble> d_harmonics;
+    //! The rows for cos and sin of each m > 0. Their weights are real, which halves the work.
+    buffer<cdouble> d_cosines_and_sines;
     //! [d] is the largest relative size of derivative d+1, per radian of mains phase.
     legendre::row d_roughness{};
 };

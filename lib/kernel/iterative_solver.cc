@@ -5,12 +5,14 @@ namespace gr::tlblock::kernel {
 namespace {
 
 // Shares of the promised relative error of 1e-3, left to the iteration and to the expansion.
-constexpr double iteration_tolerance = 4e-4, expansion_tolerance = 3e-4;
+constexpr double iteration_tolerance = 2.5e-4, expansion_tolerance = 3e-4;
 // A block weaker than this, against the channel's mean, is left to the direct solver, which
 // can tell whether the channel vanishes.
 constexpr double weakest_block = 1e-4;
 // The same where the variation within the block is this share of its mean channel's power.
 constexpr double strongest_variation = 0.1;
+// The same where the residual would have to be smaller than single precision can tell.
+constexpr double largest_hidden_gain = 100;
 
 } // namespace
 
@@ -55,7 +57,7 @@ template <class T>
 bool iterative_solver<T>::solve(double phase, double step, const T* received, T* symbols,
                                 double budget, int& iterations)
 {
-    const double transform = 1.5 * fft<T>::cost(d_fft.size());
+    const double transform = 2 * fft<T>::cost(d_fft.size());
     const double corner = 0.25 * parts<T> * std::pow(d_fft.size() - d_symbols, 2);
     if (budget < 14 * transform + 4 * corner || !prepare(phase, step))
         return false;
@@ -80,11 +82,30 @@ bool iterative_solver<T>::prepare(double phase, double step)
         !d_frozen.factor(d_expansion.responses(), d_ridge))
         return false;
 
-    d_amplification = std::sqrt(std::max(power, 1.0) * d_frozen.largest_weight());
+    d_hidden_gain = hidden_gain(variation);
+    if (d_hidden_gain > largest_hidden_gain)
+        return false;
+    const double weight =
+        std::min<double>(d_frozen.largest_weight() * (1 + d_hidden_gain), 1.0 / d_ridge);
+    d_amplification = std::sqrt(std::max(power, 1.0) * weight);
     const double needed = 4 * expansion_tolerance / d_amplification;
     if (d_model->span(d_expansion.terms() - 1, needed) >= d_rows * step)
         return true;
     return d_expansion.expand(*d_model, phase, step, needed);
+}
+
+/*!
+ * A zero of the channel that crosses the unit circle within the block leaves a mode far weaker
+ * than any of the mean channel's, whose error the corrections understate by about this factor.
+ * It grows exponentially with how many bins deep the zero goes, until the ridge stops it.
+ */
+template <class T>
+double iterative_solver<T>::hidden_gain(double variation) const
+{
+    if (variation * d_frozen.largest_weight() < 0.05)
+        return 0;
+    const double depth = d_rows * std::sqrt(variation) / d_expansion.steepness();
+    return std::min(std::expm1(std::min(2 * depth, 50.0)), 3 * variation / d_ridge);
 }
 
 template <class T>
@@ -125,14 +146,15 @@ bool iterative_solver<T>::iterate(int max_iterations, int& iterations)
     // Adding the last correction leaves an error that is smaller by about this factor, which
     // compares the variation with the deepest notch.
     const double mismatch = std::sqrt(d_expansion.power_from(1) * d_frozen.largest_weight());
-    const double expected_gain = std::clamp(mismatch * (1 + mismatch), 0.05, 8.0);
+    const double expected_gain =
+        std::max(std::clamp(mismatch * (1 + mismatch), 0.05, 8.0), d_hidden_gain);
     double previous_error = 1, previous_alignment = 0;
     for (iterations = 1; iterations <= max_iterations; iterations++) {
         d_frozen.apply(residual, correction);
         const double error = std::sqrt(dot(d_correction, d_correction) / size);
         const double ratio = std::min(error / previous_error, 0.9);
         const double gain =
-            d_frozen.is_floored() ? 8 : std::max(expected_gain, ratio / (1 - ratio));
+            std::max(expected_gain, d_frozen.is_floored() ? 8 : ratio / (1 - ratio));
         if (error * gain <= iteration_tolerance) {
             simd::add_scaled(solution, 1, correction, solution, bins);
             return true;
@@ -146,9 +168,11 @@ bool iterative_solver<T>::iterate(int max_iterations, int& iterations)
             simd::add_scaled(correction, alignment / previous_alignment, direction, direction,
                              bins);
 
-        // A small step can do without the smallest terms.
+        // A small step can do without the smallest terms. What that spoils is never mended, and it
+        // adds up over the many long steps that a large mismatch takes.
         int needed = std::min(terms, 2);
-        const double negligible = expansion_tolerance / (d_amplification * error);
+        const double negligible =
+            expansion_tolerance / (d_amplification * error * (1 + 2 * expected_gain));
         while (needed < terms && d_expansion.power_from(needed) > negligible * negligible)
             needed++;
         normal_product(direction, nullptr, 1, needed, d_product.data());

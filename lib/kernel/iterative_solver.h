@@ -27,6 +27,7 @@ public:
 
 private:
     bool prepare(double phase, double step);
+    double hidden_gain(double variation) const;
     bool iterate(int max_iterations, int& iterations);
     bool finish(T* symbols);
 
@@ -42,6 +43,7 @@ private:
     float d_ridge = 0;
     //! How much the solve magnifies a relative error in the taps.
     double d_amplification = 1;
+    double d_hidden_gain = 0;
     buffer<float> d_received, d_solution, d_residual, d_correction, d_direction, d_product;
     buffer<float> d_spectra, d_signals;
 };

@@ -21,8 +21,10 @@ public:
     using sptr = std::shared_ptr<tz_equalizer>;
 
     //! `unbiased` undoes the shrinking of the MMSE solution, as a QAM slicer needs.
+    //! The result does not depend on `threads`.
     static sptr make(const kernel::channel& line, int block_length, int guard_length,
-                     double noise_variance = 0, double phase = 0, bool unbiased = false);
+                     double noise_variance = 0, double phase = 0, bool unbiased = false,
+                     int threads = 1);
 
     // These are safe from any thread.
     virtual void set_channel(const kernel::channel& line) = 0;

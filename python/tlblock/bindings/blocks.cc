@@ -27,7 +27,7 @@ void bind_typed(py::module& module, const std::string& suffix)
 
     block_class<tz_equalizer<T>>(module, ("tz_equalizer" + suffix).c_str())
         .def(py::init(&tz_equalizer<T>::make), "line"_a, "block_length"_a, "guard_length"_a,
-             "noise_variance"_a, "phase"_a, "unbiased"_a)
+             "noise_variance"_a, "phase"_a, "unbiased"_a, "threads"_a)
         .def("_set_channel", &tz_equalizer<T>::set_channel, "line"_a)
         .def("set_noise_variance", &tz_equalizer<T>::set_noise_variance, "noise_variance"_a)
         .def("vanished_blocks", &tz_equalizer<T>::vanished_blocks);

@@ -5,15 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pmt
 
-from ..estimation import Estimate, UnidentifiableError
-from ..estimation.bursts import estimate_from_bursts
+from ..estimation import Estimate
+from ..estimation.bursts import BurstEstimator
 from ..link.layout import FRAME_BLOCKS, FrameLayout
 from ..link.settings import LinkSettings, require_settings
 from ..support.units import decibels
 from .frame_synchronizer import read_frame_tag
-from .messages import estimate_to_pmt
+from .messages import estimate_to_pmt, read_mains_tag
 from .stage import Batch, Output, Stage, StageBlock, make_tag
 
 _MAX_ORDER = 35
@@ -25,7 +24,9 @@ class _FrameEstimation(Stage):
 
     def __init__(self, settings: LinkSettings) -> None:
         self._settings = settings
-        self._training = np.pad(FrameLayout(settings).training, (0, settings.guard_length))
+        guard = settings.guard_length
+        training = np.pad(FrameLayout(settings).training, (0, guard))
+        self._estimator = BurstEstimator(training, guard, _MAX_ORDER, settings.symbol_rate)
         self.batch_size = self._frame_length = FRAME_BLOCKS * settings.block_length
         self._held: list[Batch] = []
         self.estimate: Estimate | None = None
@@ -42,13 +43,13 @@ class _FrameEstimation(Stage):
             return Output()
         first, samples = self._held[0].first, np.concatenate([b.samples for b in self._held])
         self._held = []
-        timings = [pmt.to_python(tag.value) for tag in tags if str(tag.key) == "mains_phase"]
+        timings = [read_mains_tag(tag) for tag in tags if str(tag.key) == "mains_phase"]
         if not 0 < len(frames) == len(timings) == len(samples) / self._frame_length:
             raise ValueError("a frame estimator takes a frame synchronizer's output, unchanged")
-        try:
-            self.estimate = self._estimate(samples, [usable for *_, usable in frames], timings)
-        except UnidentifiableError:
+        usable = [blocks for *_, blocks in frames]
+        if np.count_nonzero(usable) < 2:
             return Output([samples], tags)
+        self.estimate = self._estimate(samples, usable, timings)
         message = estimate_to_pmt(self.estimate, first)
         # The estimate goes first, so that the mains tag on the same sample has the last word.
         tags.insert(0, make_tag(first, "channel_estimate", message))
@@ -64,15 +65,8 @@ class _FrameEstimation(Stage):
         phases = (
             np.array([phase for phase, _ in timings])[frame] + step * settings.block_length * block
         )
-        return estimate_from_bursts(
-            self._training,
-            samples.reshape(-1, settings.block_length)[chosen],
-            phases,
-            settings.symbol_rate,
-            mains_hz,
-            settings.guard_length,
-            _MAX_ORDER,
-        )
+        bursts = samples.reshape(-1, settings.block_length)[chosen]
+        return self._estimator.estimate(bursts, phases, mains_hz)
 
 
 class frame_estimator(StageBlock):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 from gnuradio import gr
@@ -13,7 +14,9 @@ from .frame_estimator import frame_estimator
 from .frame_synchronizer import frame_synchronizer
 from .trailing_zeros import tz_equalizer_cc
 
-_BUFFER_ITEMS = 1 << 16
+_BUFFER_ITEMS = 1 << 18
+# With more, the synchronizer is the slowest part.
+_THREADS = 2
 
 
 class link_receiver(gr.hier_block2):
@@ -21,9 +24,16 @@ class link_receiver(gr.hier_block2):
 
     Samples in, and the bytes of intact frames out. With `symbols`, a second output has the
     equalized symbols. The ports "pdus" and "estimate" are those of the blocks inside.
+    `threads` is the equalizer's; by default 2.
     """
 
-    def __init__(self, settings: LinkSettings | None = None, *, symbols: bool = False) -> None:
+    def __init__(
+        self,
+        settings: LinkSettings | None = None,
+        *,
+        symbols: bool = False,
+        threads: int | None = None,
+    ) -> None:
         settings = require_settings(settings)
         sizes = [gr.sizeof_char] + [gr.sizeof_gr_complex] * bool(symbols)
         super().__init__(
@@ -38,6 +48,7 @@ class link_receiver(gr.hier_block2):
             settings.block_length,
             settings.guard_length,
             unbiased=True,
+            threads=min(os.cpu_count() or 1, _THREADS) if threads is None else threads,
         )
         self.equalizer.set_min_output_buffer(0, _BUFFER_ITEMS)
         self.decoder = frame_decoder(settings)

@@ -64,6 +64,10 @@ def mains_tag(offset: int, phase: float, mains_hz: float) -> Any:
     return make_tag(offset, "mains_phase", value)
 
 
+def read_mains_tag(tag: Any) -> tuple[float, float]:
+    return pmt.to_double(pmt.tuple_ref(tag.value, 0)), pmt.to_double(pmt.tuple_ref(tag.value, 1))
+
+
 class MainsTimeline:
     """A stage's mains clock, kept in step with the tags exactly as the C++ blocks keep theirs."""
 

@@ -31,6 +31,7 @@ class _Equalizer:
         noise_variance: per sample, for symbols of unit energy. 0 gives the pseudoinverse.
         phase: the mains phase of sample 0, in cycles.
         unbiased: undo the shrinking of the MMSE solution, as a QAM slicer needs.
+        threads: solves this many blocks side by side, with the same result.
     """
 
     _real: bool
@@ -44,6 +45,7 @@ class _Equalizer:
         phase: float = 0.0,
         *,
         unbiased: bool = False,
+        threads: int = 1,
     ) -> None:
         arguments: Any = (
             require_channel(channel)._kernel_channel(self._real),
@@ -51,6 +53,7 @@ class _Equalizer:
             checks.number("noise_variance", noise_variance, 0),
             checks.number("phase", phase),
             bool(unbiased),
+            checks.integer("threads", threads, 1, 64),
         )
         super().__init__(*arguments)
 
