@@ -63,7 +63,8 @@ def test_holds_within_1_5_db_of_an_informed_receiver(rng, rate, order, mains_hz,
     assert -0.5 < error_db(result.symbols, symbols) - best < 1.5
     assert result.status["carrier_offset_hz"] == pytest.approx(carrier_hz, abs=5)
     assert result.status["clock_offset_ppm"] == pytest.approx(ppm, abs=0.3)
-    assert result.status["snr_db"] == pytest.approx(20, abs=0.6)
+    # Harmonics that the training cannot tell apart count as noise.
+    assert result.status["snr_db"] == pytest.approx(20, abs=1 if order > 31 else 0.6)
     assert result.status["mains_hz"] == (pytest.approx(mains_hz, abs=0.03) if order else None)
 
 

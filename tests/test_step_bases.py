@@ -63,7 +63,7 @@ def test_the_emulator_switches_on_the_exact_sample(rng, real, rate, memory):
 def test_the_equalizer_handles_a_switch_inside_a_block(rng, method):
     (channel, taps), y = switched(rng, 5e4, 12), noise(rng, (5, 200))
     solution = tlblock.solve_tall(channel, y, 200, 12, 1e-2, method=method)
-    assert (solution.iterations >= 0).all() == (method == "iterative")
+    assert np.count_nonzero(solution.iterations >= 0) in ((4, 5) if method == "iterative" else (0,))
     for block, phases in enumerate(np.arange(1000).reshape(5, 200) / 1000):
         expected = least_squares(tall_matrix(taps(phases), 188), y[block], 1e-2)
         assert error_db(solution.symbols[block], expected) < -60

@@ -103,6 +103,9 @@ class Synchronizer:
                 self._next_search += _FRAMES_BETWEEN_SEARCHES * self._layout.frame_samples
             elif window := self._track(self._clocks):
                 windows.append(window)
+        if is_last:
+            # GNU Radio never frees a hierarchical block that has message ports.
+            self._received = Received(joined[:0].copy(), self._received.end)
         return windows
 
     def _track(self, clocks: Clocks) -> Window | None:
