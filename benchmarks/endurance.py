@@ -9,8 +9,8 @@ import numpy as np
 from gnuradio import blocks, tlblock
 from gnuradio.tlblock.blocks.messages import mains_tag
 from gnuradio.tlblock.blocks.stage import Batch, Output, Stage
-from gnuradio.tlblock.flowgraphs.link_loopback import symbol_energy
 from gnuradio.tlblock.flowgraphs.runner import Flowgraph
+from gnuradio.tlblock.link.planning import symbol_energy
 from gnuradio.tlblock.sync.resampling import Received, Resampler
 
 from .harness import Row, random_channel, seconds

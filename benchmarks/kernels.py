@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import tlblock
-from gnuradio.tlblock.link import qam
+from gnuradio.tlblock.modem import qam
 
 from .equalizer import NOISE, received
 from .harness import SAMPLE_RATE, Row, Trial, call_trial, compare, measure, random_channel, white

@@ -12,6 +12,8 @@ BENCHMARKS = {
     "estimator-memory": "estimator.one_period",
     "noise": "noise.against_noise_source",
     "receiver": "receiver.against_ofdm",
+    "precoders": "schemes.precoders",
+    "scheme-equalizers": "schemes.equalizers",
     "kernels": "kernels.outside_scheduler",
     "scaling": "kernels.scaling",
     "start-up": "delays.start_up",

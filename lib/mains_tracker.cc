@@ -19,6 +19,7 @@ public:
           d_phase(phase)
     {
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
+        this->message_port_register_out(d_port);
     }
 
     double mains_hz() const override { return d_mains_hz; }
@@ -112,8 +113,12 @@ private:
         const double phase = kernel::wrap_phase(timing.phase + elapsed + d_phase);
         this->add_item_tag(0, d_position, mains_follower::phase_key(),
                            mains_follower::phase_value(phase, timing.mains_hz));
+        this->message_port_pub(d_port,
+                               pmt::make_tuple(pmt::from_double(seconds()), pmt::from_double(phase),
+                                               pmt::from_double(timing.mains_hz)));
     }
 
+    const pmt::pmt_t d_port = pmt::intern("mains");
     kernel::mains_lock d_lock;
     const double d_rate, d_reference_rate, d_phase;
     int64_t d_position = 0, d_reference_position = 0;

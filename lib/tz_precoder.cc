@@ -1,5 +1,7 @@
 #include "block_converter.h"
+#include "kernel/require.h"
 #include <gnuradio/tlblock/kernel/tall_solver.h>
+#include <gnuradio/tlblock/mains_follower.h>
 #include <gnuradio/tlblock/tz_precoder.h>
 
 namespace gr::tlblock {
@@ -10,32 +12,83 @@ template <class T>
 class tz_precoder_impl final : public tz_precoder<T>, public block_converter<T>
 {
 public:
-    explicit tz_precoder_impl(kernel::block_layout layout)
+    tz_precoder_impl(kernel::block_layout layout, precoder_options<T> options)
         : gr::block(typed_name<T>("tz_precoder"), one_stream<T>(), one_stream<T>()),
-          block_converter<T>(layout.symbols(), layout.block_length), d_layout(layout)
+          block_converter<T>(options.precoding->symbols(), layout.block_length, options.is_training,
+                             true),
+          d_layout(layout), d_options(std::move(options)),
+          d_transform(d_options.precoding, kernel::scheme_transform<T>::direction::to_samples)
     {
+        if (d_options.precoding->type() == kernel::scheme::kind::matrices)
+            this->take_at_once(std::clamp(32768 / layout.block_length, 12, 96));
     }
 
 private:
-    void convert(const T* in, gr_vector_void_star& outputs, int blocks,
-                 const std::vector<gr::tag_t>&) override
+    using piece = typename block_converter<T>::piece;
+
+    void convert(const T* in, gr_vector_void_star& outputs, const std::vector<piece>& pieces,
+                 const std::vector<gr::tag_t>& tags) override
     {
         auto* out = static_cast<T*>(outputs[0]);
-        for (int block = 0; block < blocks; block++, in += d_layout.symbols())
-            out =
-                std::fill_n(std::copy_n(in, d_layout.symbols(), out), d_layout.guard_length, T(0));
+        auto tag = tags.begin();
+        const auto follow_tags_up_to = [&](int64_t last) {
+            for (; tag != tags.end() && int64_t(tag->offset) <= last; ++tag)
+                d_mains.follow(*tag, tag->offset, d_options.clock);
+        };
+        // Neighbouring data blocks of one slot go through the scheme together.
+        const piece* first = nullptr;
+        int count = 0, slot = 0;
+        const auto flush = [&] {
+            if (count)
+                d_transform.apply(slot, in + first->in_at, first->length.in, out + first->out_at,
+                                  first->length.out, std::exchange(count, 0));
+        };
+        for (const piece& block : pieces) {
+            const int64_t start = block.index * d_layout.block_length;
+            follow_tags_up_to(start);
+            const auto& clock = d_options.clock;
+            const int own =
+                kernel::slot_at(clock.phase(start) + clock.step() * d_layout.block_length / 2,
+                                d_options.precoding->slots());
+            if (block.is_training || own != slot)
+                flush();
+            if (block.is_training) {
+                std::copy_n(&d_options.training[d_next_training], d_layout.symbols(),
+                            out + block.out_at);
+                d_next_training =
+                    (d_next_training + d_layout.symbols()) % d_options.training.size();
+            } else if (count++ == 0) {
+                first = &block;
+                slot = own;
+            }
+            std::fill_n(out + block.out_at + d_layout.symbols(), d_layout.guard_length, T(0));
+        }
+        flush();
+        follow_tags_up_to(INT64_MAX);
     }
 
     const kernel::block_layout d_layout;
+    precoder_options<T> d_options;
+    kernel::scheme_transform<T> d_transform;
+    mains_follower d_mains;
+    size_t d_next_training = 0;
 };
 
 } // namespace
 
 template <class T>
-auto tz_precoder<T>::make(int block_length, int guard_length) -> sptr
+auto tz_precoder<T>::make(int block_length, int guard_length, precoder_options<T> options) -> sptr
 {
     const kernel::block_layout layout(block_length, guard_length);
-    return gnuradio::make_block_sptr<tz_precoder_impl<T>>(layout);
+    if (!options.precoding)
+        options.precoding = kernel::scheme::single_carrier(layout.symbols());
+    kernel::require(options.precoding->samples() == layout.symbols(), "the scheme fills ",
+                    options.precoding->samples(), " samples, but block_length - guard_length is ",
+                    layout.symbols());
+    const size_t known = std::count(options.is_training.begin(), options.is_training.end(), true);
+    kernel::require(options.training.size() == known * layout.symbols(),
+                    "each training block needs ", layout.symbols(), " samples");
+    return gnuradio::make_block_sptr<tz_precoder_impl<T>>(layout, std::move(options));
 }
 
 template class tz_precoder<gr_complex>;

@@ -37,5 +37,14 @@ def run(x, *chain, tags=(), chunk=None, messages=None):
     return np.array(sink.data()), [(t.offset, str(t.key), t.value) for t in sink.tags()]
 
 
+def run_soft(x, equalizer):
+    """An equalizer's symbols, and their variances."""
+    top, symbols, variances = gr.top_block(), blocks.vector_sink_c(), blocks.vector_sink_f()
+    top.connect(blocks.vector_source_c(x), equalizer, symbols)
+    top.connect((equalizer, 1), variances)
+    top.run()
+    return np.array(symbols.data()), np.array(variances.data())
+
+
 def offsets(tags, key):
     return [offset for offset, name, _ in tags if name == key]

@@ -141,9 +141,9 @@ def test_a_block_outlives_its_python_name():
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(
         blocks.vector_source_c([1] * 4),
-        tlblock.training_inserter_cc(tlblock.Training(4, 0, 2)),
+        tlblock.zadeh_estimator_cc([1, 1j], 1e6, 50, 0, 0),
         tlblock.lptv_channel_cc(Channel.from_taps([2], 1e6)),
         sink,
     )
     top.run()
-    assert np.allclose(np.abs(sink.data()), [2] * 8)
+    assert np.allclose(np.abs(sink.data()), [2] * 4)

@@ -10,9 +10,8 @@ RATE = 200e3
 
 def transmit(training, symbols):
     real = np.isrealobj(symbols)
-    insert = tlblock.training_inserter_ff if real else tlblock.training_inserter_cc
     precode = tlblock.tz_precoder_ff if real else tlblock.tz_precoder_cc
-    return run(symbols, insert(training), precode(training.block_length, training.guard_length))[0]
+    return run(symbols, precode(training.block_length, training.guard_length, training=training))[0]
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -30,9 +29,10 @@ def test_a_receiver_that_never_sees_the_channel_recovers_the_symbols(rng, real):
         estimator = getattr(tlblock, f"zadeh_estimator_{suffix}")(
             training, RATE, 50, 4, 5, window=20_000, phase=0.2
         )
-        equalizer = getattr(tlblock, f"tz_equalizer_{suffix}")(Channel.from_taps([1], RATE), 125, 5)
-        remover = getattr(tlblock, f"training_remover_{suffix}")(training)
-        results.append(run(y, estimator, equalizer, remover, chunk=chunk)[0])
+        equalizer = getattr(tlblock, f"tz_equalizer_{suffix}")(
+            Channel.from_taps([1], RATE), 125, 5, training=training
+        )
+        results.append(run(y, estimator, equalizer, chunk=chunk)[0])
     assert error_db(results[0], symbols) < -55
     assert np.array_equal(*results)
     assert estimator.estimate().noise_variance == pytest.approx(1e-6, rel=0.1)
@@ -74,7 +74,10 @@ def test_too_little_training_is_explained_and_loses_no_samples(rng):
 def test_tags_survive_inserting_and_removing_training():
     training, marks = Training(10, 2, 3), [0, 7, 8, 40_000]
     x = np.arange(40_016) + 0j
-    chain = tlblock.training_inserter_cc(training), tlblock.training_remover_cc(training)
+    chain = (
+        tlblock.tz_precoder_cc(10, 2, training=training),
+        tlblock.tz_equalizer_cc(Channel.from_taps([1], RATE), 10, 2, training=training),
+    )
     y, tags = run(x, *chain, tags=[tag(at, "mark") for at in marks])
-    assert np.array_equal(y, x)
+    assert np.allclose(y, x, atol=0.05)
     assert offsets(tags, "mark") == marks

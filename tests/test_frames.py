@@ -33,7 +33,7 @@ def test_the_code_has_its_textbook_gain(rng):
 
 @pytest.mark.parametrize("block", [1, 2, 27, 63])
 def test_a_frame_survives_the_loss_of_any_block(rng, block):
-    fragment = Fragment(7, 10**12, 10**13, rng.bytes(CODEC.capacity(4)))
+    fragment = Fragment(7, 10**11, 10**12, rng.bytes(CODEC.capacity(4)))
     symbols = CODEC.encode(21, 4, fragment).reshape(64, -1)
     symbols[block] = 5 * noise(rng, 224)
     frame = CODEC.decode(symbols.ravel(), 21 % 16)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.tlblock.link import qam
+from gnuradio.tlblock.modem import qam
 
 
 @pytest.mark.parametrize("load", range(1, 11))

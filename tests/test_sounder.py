@@ -85,6 +85,12 @@ def test_a_gap_impulses_and_a_carrier_do_not_spoil_it(rng):
     assert error_up_to_ambiguities(result.channel, line) < -30
 
 
+def test_digital_silence_around_the_probe_is_left_out(rng):
+    y = np.pad(through(tlblock.load_channel("home", sample_rate=2e6), 0.2), 30_000) + 0.1
+    result = tlblock.analyze_sounding(y, 2e6)
+    assert 0.19 < result.seconds < 0.2 and result.snr_db > 45
+
+
 @pytest.mark.parametrize("kind", ["noise", "tone", "zeros", "short", "another period"])
 def test_what_is_not_the_probe_is_refused(rng, kind):
     y = {

@@ -2,6 +2,7 @@
 #include "kernel/legendre.h"
 #include "kernel/phase_cells.h"
 #include "kernel/simd.h"
+#include <gnuradio/tlblock/kernel/qam.h>
 #include <limits>
 
 namespace gr::tlblock::kernel {
@@ -114,7 +115,7 @@ double direct_solver<T>::factor(double ridge)
 }
 
 template <class T>
-void direct_solver<T>::improve(double noise_variance)
+void direct_solver<T>::substitute_forwards(double noise_variance)
 {
     // The conjugate of the update is built, so that each step adds a stored row as it is.
     const int width = d_memory + 1;
@@ -130,6 +131,13 @@ void direct_solver<T>::improve(double noise_variance)
         update[n] = -weight / d_pivots[n];
     }
     std::fill_n(update + d_symbols, d_memory, W(0));
+}
+
+template <class T>
+void direct_solver<T>::improve(double noise_variance)
+{
+    substitute_forwards(noise_variance);
+    W *update = &d_update[d_memory], *solution = &d_solution[d_memory];
     for (int n = d_symbols - 1; n >= 0; n--) {
         update[n] -= simd::inner_product(factor_column(n) + 1, update + n + 1, d_memory);
         solution[n] += conjugate(update[n]);
@@ -137,24 +145,30 @@ void direct_solver<T>::improve(double noise_variance)
 }
 
 template <class T>
-bool direct_solver<T>::solve(const channel_model& model, double noise_variance, double phase,
-                             double step, const T* received, T* symbols)
+void direct_solver<T>::decide_backwards(double ridge, constellation sent, T* symbols,
+                                        float* variances)
+{
+    W* update = &d_update[d_memory];
+    const float scale = sent.amplitude > 0 ? 1 / sent.amplitude : 0;
+    for (int n = d_symbols - 1; n >= 0; n--) {
+        const W rest = simd::inner_product(factor_column(n) + 1, update + n + 1, d_memory);
+        const double error = ridge / d_pivots[n], gain = std::max(1 - error, 1e-3);
+        symbols[n] = T(conjugate(update[n] - rest) / gain);
+        const cfloat decision = sent.amplitude * qam::nearest(scale * symbols[n], sent.load);
+        update[n] = conjugate(narrow<W>(decision));
+        if (variances)
+            variances[n] = error / gain;
+    }
+}
+
+template <class T>
+void direct_solver<T>::refine(double noise_variance, const T* received)
 {
     const int rows = d_symbols + d_memory;
-    fill_matrix(model, phase, step);
-    const double numerical_ridge =
-        std::max(smallest_ridge * d_strongest_column, ridge_floor * model.power());
-    const double weakest_pivot = factor(std::max(noise_variance, numerical_ridge));
-
-    std::fill(d_solution.begin(), d_solution.end(), W(0));
-    std::copy_n(received, rows, d_residual.data());
-    improve(noise_variance);
     const auto energy = [&](const buffer<W>& values) {
         return std::real(simd::inner_product(&values[d_memory], &values[d_memory], d_symbols));
     };
-    // Without noise, refinement removes what the ridge and the squared condition number cost.
-    const bool needs_refinement = noise_variance < 1e4 * numerical_ridge;
-    for (int pass = 0; needs_refinement && pass < max_refinements; pass++) {
+    for (int pass = 0; pass < max_refinements; pass++) {
         for (int k = 0; k < rows + d_memory; k++)
             d_update[k] = conjugate(d_solution[k]);
         for (int k = 0; k < rows; k++)
@@ -164,8 +178,31 @@ bool direct_solver<T>::solve(const channel_model& model, double noise_variance, 
         if (energy(d_update) <= 1e-9 * energy(d_solution))
             break;
     }
-    for (int n = 0; n < d_symbols; n++)
-        symbols[n] = T(d_solution[d_memory + n]);
+}
+
+template <class T>
+bool direct_solver<T>::solve(const channel_model& model, double noise_variance, double phase,
+                             double step, const T* received, T* symbols,
+                             const constellation* feedback, float* variances)
+{
+    fill_matrix(model, phase, step);
+    const double numerical_ridge =
+        std::max(smallest_ridge * d_strongest_column, ridge_floor * model.power());
+    const double ridge = std::max(noise_variance, numerical_ridge);
+    const double weakest_pivot = factor(ridge);
+
+    std::fill(d_solution.begin(), d_solution.end(), W(0));
+    std::copy_n(received, d_symbols + d_memory, d_residual.data());
+    if (feedback) {
+        substitute_forwards(noise_variance);
+        decide_backwards(ridge, *feedback, symbols, variances);
+    } else {
+        improve(noise_variance);
+        if (noise_variance < 1e4 * numerical_ridge)
+            refine(noise_variance, received);
+        for (int n = 0; n < d_symbols; n++)
+            symbols[n] = T(d_solution[d_memory + n]);
+    }
     return d_weakest_column >= vanishing_power * model.power() &&
            weakest_pivot >= 1e3 * numerical_ridge;
 }

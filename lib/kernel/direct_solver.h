@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/tlblock/kernel/channel_model.h>
+#include <gnuradio/tlblock/kernel/tall_solver.h>
 
 namespace gr::tlblock::kernel {
 
@@ -19,7 +19,7 @@ public:
 
     //! Returns false if the channel vanished; the symbols are then still the best guess.
     bool solve(const channel_model& model, double noise_variance, double phase, double step,
-               const T* received, T* symbols);
+               const T* received, T* symbols, const constellation* feedback, float* variances);
 
 private:
     using W = wide<T>;
@@ -29,6 +29,11 @@ private:
     double factor(double ridge);
     //! Adds (H^H H + ridge)^-1 (H^H residual - noise_variance solution) to the solution.
     void improve(double noise_variance);
+    //! The first half of that, up to the division by the pivots.
+    void substitute_forwards(double noise_variance);
+    void decide_backwards(double ridge, constellation sent, T* symbols, float* variances);
+    //! Removes what the ridge and the squared condition number cost a solve without noise.
+    void refine(double noise_variance, const T* received);
 
     //! Row k of H, from column k - memory to column k, followed by zeros.
     W* matrix_row(int k) { return &d_matrix[size_t(k) * d_stride]; }

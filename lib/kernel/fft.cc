@@ -1,7 +1,9 @@
 #include "kernel/fft.h"
 #include <fftw3.h>
 #include <gnuradio/fft/fft.h>
+#include <gnuradio/tlblock/kernel/fft_planning.h>
 #include <unistd.h>
+#include <atomic>
 #include <filesystem>
 #include <map>
 
@@ -13,6 +15,8 @@ namespace fs = std::filesystem;
 
 //! Timing the candidates for a larger transform takes seconds.
 constexpr int largest_measured_size = 16384;
+
+std::atomic<bool> is_repeatable{false};
 
 fs::path wisdom_path()
 {
@@ -63,7 +67,7 @@ std::pair<fftwf_plan, fftwf_plan> shared_plans(int size)
     // Wisdom is valid only for one set of planner features, so match GNU Radio's.
     fftwf_init_threads();
     fftwf_plan_with_nthreads(1);
-    if (size > largest_measured_size)
+    if (size > largest_measured_size || is_repeatable)
         return plans[size] = make_plans<T>(size, FFTW_ESTIMATE);
     const fs::path path = wisdom_path();
     fftwf_import_wisdom_from_filename(path.c_str());
@@ -83,6 +87,8 @@ fftwf_complex* pairs(const float* data)
 }
 
 } // namespace
+
+void use_repeatable_ffts() { is_repeatable = true; }
 
 template <class T>
 fft<T>::fft(int size) : d_size(size)

@@ -55,16 +55,6 @@ void frozen_inverse<T>::apply(float* spectrum, float* out)
     simd::product(spectrum, d_weights.data(), out, count);
 }
 
-template <class T>
-double frozen_inverse<T>::mean_gain(const float* response, float ridge)
-{
-    const int count = d_fft.spectrum_floats();
-    simd::squared_gains(response, d_samples.data(), count);
-    simd::reciprocal(d_samples.data(), std::max(ridge, 1e-30f), d_samples.data(), count);
-    simd::product(d_samples.data(), response, d_samples.data(), count);
-    return spectral_dot(d_fft, d_samples.data(), response) / d_fft.size();
-}
-
 template class frozen_inverse<float>;
 template class frozen_inverse<cfloat>;
 

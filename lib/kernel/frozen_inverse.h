@@ -31,9 +31,6 @@ public:
     //! Whether an empty bin made `factor` raise the ridge, so that the inverse is approximate.
     bool is_floored() const { return d_is_floored; }
 
-    //! Mean of |H|^2 / (|H|^2 + ridge) over frequency.
-    double mean_gain(const float* response, float ridge);
-
 private:
     const fft<T>& d_fft;
     int d_symbols;

@@ -36,18 +36,6 @@ void iterative_solver<T>::set_channel(const channel_model* model, double noise_v
 }
 
 template <class T>
-void iterative_solver<T>::freeze(double phase, double step)
-{
-    d_expansion.expand(*d_model, phase, step, 0.1);
-}
-
-template <class T>
-double iterative_solver<T>::gain()
-{
-    return d_frozen.mean_gain(d_expansion.responses(), d_ridge);
-}
-
-template <class T>
 float iterative_solver<T>::dot(const buffer<float>& a, const buffer<float>& b) const
 {
     return spectral_dot(d_fft, a.data(), b.data());

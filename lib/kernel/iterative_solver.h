@@ -21,10 +21,6 @@ public:
     bool solve(double phase, double step, const T* received, T* symbols, double budget,
                int& iterations);
 
-    //! Takes a block's mean channel without solving, for `gain`.
-    void freeze(double phase, double step);
-    double gain();
-
 private:
     bool prepare(double phase, double step);
     double hidden_gain(double variation) const;

@@ -44,6 +44,16 @@ void map(const uint8_t* bits, const uint8_t* loads, size_t period, cfloat* symbo
     }
 }
 
+cfloat nearest(cfloat symbol, int load)
+{
+    const float half = half_spacings[load];
+    const auto slice = [half](float value, int width) {
+        const float outermost = (1 << width) - 1, odd = 2 * std::floor(value / (2 * half)) + 1;
+        return width ? half * std::max(-outermost, std::min(odd, outermost)) : 0;
+    };
+    return {slice(symbol.real(), (load + 1) / 2), slice(symbol.imag(), load / 2)};
+}
+
 void soft_bits(const cfloat* symbols, const float* variances, size_t run, const uint8_t* loads,
                size_t period, float* ratios, size_t count)
 {

@@ -65,16 +65,20 @@ void tall_solver<T>::set_channel(channel_model::sptr model, double noise_varianc
         d_iterative = std::make_unique<iterative_solver<T>>(d_layout.symbols(), model->memory());
     }
     d_model = std::move(model);
+    set_noise_variance(noise_variance);
+}
+
+template <class T>
+void tall_solver<T>::set_noise_variance(double noise_variance)
+{
     d_noise_variance = noise_variance;
     d_iterative->set_channel(d_model.get(), noise_variance);
 }
 
 template <class T>
-solve_report tall_solver<T>::solve(double phase, double step, const T* received, T* symbols)
+solve_report tall_solver<T>::solve(double phase, double step, const T* received, T* symbols,
+                                   const constellation* feedback, float* variances)
 {
-    d_phase = phase;
-    d_step = step;
-    d_frozen_is_current = false;
     solve_report report;
     report.invalid_input = !all_finite(received, d_layout.symbols() + d_model->memory());
     report.vanished = d_model->power() == 0;
@@ -82,28 +86,17 @@ solve_report tall_solver<T>::solve(double phase, double step, const T* received,
         const double budget = d_method == solve_method::direct      ? 0
                               : d_method == solve_method::iterative ? 100 * d_direct->cost() + 1e6
                                                                     : d_direct->cost();
-        d_frozen_is_current =
-            d_iterative->solve(phase, step, received, symbols, budget, report.iterations);
-        report.used_direct = !d_frozen_is_current;
+        report.used_direct = feedback || !d_iterative->solve(phase, step, received, symbols, budget,
+                                                             report.iterations);
         if (report.used_direct)
-            report.vanished =
-                !d_direct->solve(*d_model, d_noise_variance, phase, step, received, symbols);
+            report.vanished = !d_direct->solve(*d_model, d_noise_variance, phase, step, received,
+                                               symbols, feedback, variances);
         if (all_finite(symbols, d_layout.symbols()))
             return report;
         report.vanished = true;
     }
     std::fill_n(symbols, d_layout.symbols(), T(0));
     return report;
-}
-
-template <class T>
-double tall_solver<T>::gain()
-{
-    if (d_noise_variance == 0 || d_model->power() == 0)
-        return 1;
-    if (!d_frozen_is_current)
-        d_iterative->freeze(d_phase, d_step);
-    return d_iterative->gain();
 }
 
 template class tall_solver<float>;

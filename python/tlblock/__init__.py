@@ -5,20 +5,23 @@ from ._native import version as __version__
 from .blocks.emulator import lptv_channel_cc, lptv_channel_ff
 from .blocks.estimator import zadeh_estimator_cc, zadeh_estimator_ff
 from .blocks.frame_decoder import frame_decoder
+from .blocks.frame_encoder import frame_encoder
 from .blocks.frame_estimator import frame_estimator
 from .blocks.frame_synchronizer import frame_synchronizer
 from .blocks.link_receiver import link_receiver
-from .blocks.link_transmitter import frame_encoder, link_transmitter
+from .blocks.link_transmitter import link_transmitter
 from .blocks.mains_tracker import mains_tracker_cc, mains_tracker_ff
 from .blocks.messages import channel_from_pmt, channel_to_pmt
 from .blocks.noise import line_noise_cc, line_noise_ff, noisy_line_cc, noisy_line_ff
+from .blocks.soft_demapper import soft_demapper
 from .blocks.sounder import line_sounder
-from .blocks.trailing_zeros import tz_equalizer_cc, tz_equalizer_ff, tz_precoder_cc, tz_precoder_ff
-from .blocks.training import (
-    training_inserter_cc,
-    training_inserter_ff,
-    training_remover_cc,
-    training_remover_ff,
+from .blocks.trailing_zeros import (
+    tz_equalizer_cc,
+    tz_equalizer_ff,
+    tz_feedback_equalizer_cc,
+    tz_feedback_equalizer_ff,
+    tz_precoder_cc,
+    tz_precoder_ff,
 )
 from .estimation import Estimate, UnidentifiableError, ZadehEstimator, estimate_harmonics
 from .formats.channels import load_channel
@@ -26,18 +29,25 @@ from .formats.matlab import export_mat
 from .formats.measurement import load_measurement
 from .formats.recording_reader import open_recording
 from .formats.recording_writer import RecordingWriter
+from .link.planning import make_link_plan
 from .link.settings import LinkSettings
-from .link.training import Training
 from .model.bases import FourierBasis
 from .model.channel import Channel
 from .model.lifted import LiftedChannel, solve_tall
 from .model.step_bases import PiecewiseBasis, WaveletBasis
+from .modem.capacity import capacity
+from .modem.plan import Plan, make_plan
+from .modem.schemes import Scheme, tone_mask
+from .modem.training import Training
 from .networks import Network
 from .noise.model import Noise
 from .radios.blocks import radio_sink, radio_source
 from .sounding.alignment import ProbeNotFoundError
 from .sounding.analysis import Sounding, analyze_sounding
 from .sounding.probe import sounding_probe
+from .sweeps.points import SweepPoint
+from .sweeps.results import plot_sweep, save_sweep
+from .sweeps.run import sweep
 
 __all__ = [
     "Channel",
@@ -48,15 +58,19 @@ __all__ = [
     "Network",
     "Noise",
     "PiecewiseBasis",
+    "Plan",
     "ProbeNotFoundError",
     "RecordingWriter",
+    "Scheme",
     "Sounding",
+    "SweepPoint",
     "Training",
     "UnidentifiableError",
     "WaveletBasis",
     "ZadehEstimator",
     "__version__",
     "analyze_sounding",
+    "capacity",
     "channel_from_pmt",
     "channel_to_pmt",
     "estimate_harmonics",
@@ -76,21 +90,26 @@ __all__ = [
     "lptv_channel_ff",
     "mains_tracker_cc",
     "mains_tracker_ff",
+    "make_link_plan",
+    "make_plan",
     "networks",
     "noisy_line_cc",
     "noisy_line_ff",
     "open_recording",
+    "plot_sweep",
     "radio_sink",
     "radio_source",
+    "save_sweep",
+    "soft_demapper",
     "solve_tall",
     "sounding_probe",
-    "training_inserter_cc",
-    "training_inserter_ff",
-    "training_remover_cc",
-    "training_remover_ff",
+    "sweep",
+    "tone_mask",
     "twoports",
     "tz_equalizer_cc",
     "tz_equalizer_ff",
+    "tz_feedback_equalizer_cc",
+    "tz_feedback_equalizer_ff",
     "tz_precoder_cc",
     "tz_precoder_ff",
     "zadeh_estimator_cc",

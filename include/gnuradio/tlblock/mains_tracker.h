@@ -9,7 +9,8 @@ namespace gr::tlblock {
  * Passes input 0 on, tagged "mains_phase" once a cycle from the real reference on input 1.
  *
  * The two start at the same instant and may differ in rate. While the reference shows no mains,
- * or after it ends, there are no tags, and the blocks downstream run free.
+ * or after it ends, there are no tags, and the blocks downstream run free. The port "mains"
+ * publishes each tag as the tuple (seconds from the start, phase, frequency).
  */
 template <class T>
 class mains_tracker : virtual public gr::block

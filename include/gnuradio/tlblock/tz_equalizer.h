@@ -1,13 +1,13 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/tlblock/kernel/channel_model.h>
+#include <gnuradio/tlblock/kernel/equalizer.h>
 
 namespace gr::tlblock {
 
 /*!
- * Solves each block of `block_length` samples for its `block_length - guard_length` symbols,
- * as `kernel::tall_solver` describes.
+ * Solves each block of `block_length` samples for its symbols, as `kernel::equalizer` describes.
+ * A second output, if connected, has each symbol's error variance.
  *
  * It follows the tags that `mains_follower` describes. A "channel_estimate" tag replaces the
  * channel from the first block that starts at or after it; `set_channel` and the message port
@@ -20,11 +20,10 @@ class tz_equalizer : virtual public gr::block
 public:
     using sptr = std::shared_ptr<tz_equalizer>;
 
-    //! `unbiased` undoes the shrinking of the MMSE solution, as a QAM slicer needs.
-    //! The result does not depend on `threads`.
+    //! `is_training` says which blocks to leave out, in a pattern that repeats.
     static sptr make(const kernel::channel& line, int block_length, int guard_length,
-                     double noise_variance = 0, double phase = 0, bool unbiased = false,
-                     int threads = 1);
+                     double noise_variance = 0, double phase = 0,
+                     kernel::equalizer_options options = {}, std::vector<bool> is_training = {});
 
     // These are safe from any thread.
     virtual void set_channel(const kernel::channel& line) = 0;

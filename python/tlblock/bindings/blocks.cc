@@ -23,11 +23,18 @@ void bind_typed(py::module& module, const std::string& suffix)
         .def("_set_channel", &lptv_channel<T>::set_channel, "line"_a, without_gil);
 
     block_class<tz_precoder<T>>(module, ("tz_precoder" + suffix).c_str())
-        .def(py::init(&tz_precoder<T>::make), "block_length"_a, "guard_length"_a);
+        .def(py::init([](int block_length, int guard_length, std::shared_ptr<kernel::scheme> scheme,
+                         const kernel::mains_clock& clock, std::vector<bool> is_training,
+                         const array<T>& training) {
+                 return tz_precoder<T>::make(block_length, guard_length,
+                                             {scheme, clock, is_training, to_vector(training)});
+             }),
+             "block_length"_a, "guard_length"_a, "scheme"_a, "clock"_a, "is_training"_a,
+             "training"_a);
 
     block_class<tz_equalizer<T>>(module, ("tz_equalizer" + suffix).c_str())
         .def(py::init(&tz_equalizer<T>::make), "line"_a, "block_length"_a, "guard_length"_a,
-             "noise_variance"_a, "phase"_a, "unbiased"_a, "threads"_a)
+             "noise_variance"_a, "phase"_a, "options"_a, "is_training"_a)
         .def("_set_channel", &tz_equalizer<T>::set_channel, "line"_a)
         .def("set_noise_variance", &tz_equalizer<T>::set_noise_variance, "noise_variance"_a)
         .def("vanished_blocks", &tz_equalizer<T>::vanished_blocks);

@@ -9,6 +9,7 @@ void bind_lag_moments(py::module& module);
 void bind_link(py::module& module);
 void bind_noise(py::module& module);
 void bind_qam(py::module& module);
+void bind_schemes(py::module& module);
 void bind_testbed(py::module& module);
 
 PYBIND11_MODULE(_native, module)
@@ -21,6 +22,7 @@ PYBIND11_MODULE(_native, module)
     bind_link(module);
     bind_noise(module);
     bind_qam(module);
+    bind_schemes(module);
     bind_blocks(module);
     bind_testbed(module);
     bind_batch_block(module);

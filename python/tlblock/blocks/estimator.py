@@ -8,12 +8,11 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from ..estimation import Estimate, UnidentifiableError, ZadehEstimator
-from ..link.training import Training
 from ..model.stream import as_samples
+from ..modem.training import Training, require_training
 from ..support import checks
 from .messages import MainsTimeline, estimate_to_pmt, mains_tag
 from .stage import Batch, Output, Stage, StageBlock, make_tag
-from .training import require_training
 
 _MAX_WINDOW = 1 << 26
 _MAX_HELD_WINDOWS = 16
@@ -133,7 +132,7 @@ class _Estimator(StageBlock):
     ) -> None:
         known: Training | _Probe
         if isinstance(training, Training):
-            known = require_training(training, self._sample_type)
+            known = require_training(training, self._sample_type is np.float32)
             share = known.symbols_per_block / (known.block_length * known.interval)
             if memory is None:
                 options.setdefault("max_memory", known.guard_length)

@@ -29,7 +29,8 @@ class _Decoding(Stage):
         self._last_sequence: int | None = None
         self._next_byte = (-1, 0)
         self._written = 0
-        self.frames = self.frames_lost = 0
+        self.frames = self.frames_lost = self.frames_unplanned = 0
+        self.corrections = np.zeros(2, int)
         self.error_energy = 0.0
         #: Called with each frame whose header is intact, in place of making PDUs.
         self.on_frame: Callable[[Frame], None] | None = None
@@ -70,6 +71,8 @@ class _Decoding(Stage):
         self._last_sequence = frame.sequence
         self.frames += frame.is_intact
         self.frames_lost += not frame.is_intact
+        self.frames_unplanned += frame.needs_plan
+        self.corrections += frame.corrections
         self.error_energy += frame.error_power * frame.is_intact
 
 
@@ -87,7 +90,10 @@ class frame_decoder(StageBlock):
 
     def status(self) -> dict[str, Any]:
         stage = self._stage
+        coded, corrected = stage.corrections.tolist()
         return {
+            "raw_ber": corrected / coded if coded else None,
+            "frames_unplanned": stage.frames_unplanned,
             "frames": stage.frames,
             "frames_lost": stage.frames_lost,
             "evm_db": decibels(stage.error_energy / stage.frames) if stage.frames else None,

@@ -47,7 +47,8 @@ class link_receiver(gr.hier_block2):
             Channel.from_taps([1.0], settings.symbol_rate),
             settings.block_length,
             settings.guard_length,
-            unbiased=True,
+            # A single carrier's gain would be wrong for a plan's tones, which need none.
+            unbiased=settings.plan is None,
             threads=min(os.cpu_count() or 1, _THREADS) if threads is None else threads,
         )
         self.equalizer.set_min_output_buffer(0, _BUFFER_ITEMS)

@@ -9,7 +9,7 @@ from ..sounding.analysis import MAX_SAMPLES, Sounding, analyze_sounding
 from ..sounding.probe import probe_period
 from ..support import checks
 from ..support.files import PathLike, check_writable
-from .messages import channel_to_pmt
+from .messages import channel_to_pmt, read_mains_tag
 from .stage import Batch, Output, Stage, StageBlock
 
 DEFAULT_SECONDS = 0.5
@@ -30,12 +30,18 @@ class ProbeCapture(Stage):
         self._wanted = round(seconds * self._rate)
         self.batch_size = max(int(_SEARCH_SECONDS * self._rate), _SEARCHED_PERIODS * self._period)
         self._held: list[np.ndarray] = []
+        self._references: list[tuple[int, float, float]] = []
         self.count = 0
 
     def process(self, batch: Batch) -> Output:
         samples = np.nan_to_num(batch.samples, copy=False, posinf=0, neginf=0)
         end = samples[-_SEARCHED_PERIODS * self._period :]
         if self._held or holds_probe(end, self._period, self._rate):
+            self._references += [
+                (self.count + tag.offset - batch.first, *read_mains_tag(tag))
+                for tag in batch.tags
+                if str(tag.key) == "mains_phase"
+            ]
             self._held.append(samples[: self._wanted - self.count])
             self.count += len(self._held[-1])
         return Output(done=self.is_full)
@@ -47,12 +53,14 @@ class ProbeCapture(Stage):
     def analyze(self, mains_hz: float | None, center_frequency: float) -> Sounding:
         """Uses up what was kept."""
         held, self._held, self.count = self._held or [np.zeros(1)], [], 0
+        references, self._references = self._references, []
         return analyze_sounding(
             np.concatenate(held),
             self._rate,
             mains_hz,
             center_frequency=center_frequency,
             period=self._period,
+            reference=references[len(references) // 2] if references else None,
         )
 
 

@@ -2,39 +2,88 @@
 
 from typing import Any
 
+import numpy as np
+
 from .. import _native
 from ..model.channel import Channel, require_channel
 from ..model.lifted import checked_layout
+from ..modem import qam
+from ..modem.receiver_options import equalizer_options
+from ..modem.schemes import Scheme, as_scheme
+from ..modem.training import Training, require_training
+from ..noise.model import Noise
 from ..support import checks
 
 
-class _Precoder:
-    """block_length − guard_length symbols in, block_length samples out."""
+def _pattern(training: Training | None, layout: tuple[int, int], real: bool) -> list[bool]:
+    if training is None:
+        return []
+    own = require_training(training, real).block_length, training.guard_length
+    if own != layout:
+        raise ValueError(f"the training's block and guard lengths must be {layout}, not {own}")
+    return training.is_training.tolist()
 
-    def __init__(self, block_length: int, guard_length: int) -> None:
-        layout: Any = checked_layout(block_length, guard_length)
-        super().__init__(*layout)
+
+class _Precoder:
+    """A block's symbols in, block_length samples out.
+
+    Args:
+        scheme: a `Scheme`, "ofdm" or a matrix; by default a single carrier, which takes
+            block_length − guard_length symbols.
+        training: puts its known blocks among the others, always on a single carrier.
+        phase: the mains phase of sample 0, for a scheme with several slots.
+    """
+
+    _real: bool
+
+    def __init__(
+        self,
+        block_length: int,
+        guard_length: int,
+        *,
+        scheme: Any = None,
+        training: Training | None = None,
+        phase: float = 0.0,
+    ) -> None:
+        layout = checked_layout(block_length, guard_length)
+        precoding = as_scheme(scheme, *layout)._for_samples(self._real)
+        arguments: Any = (
+            *layout,
+            precoding._kernel,
+            _native.mains_clock(*precoding._rates or (1, 1), checks.number("phase", phase)),
+            _pattern(training, layout, self._real),
+            training.symbols if training else np.zeros(0),
+        )
+        super().__init__(*arguments)
 
 
 class tz_precoder_cc(_Precoder, _native.tz_precoder_cc):
     __doc__ = _Precoder.__doc__
+    _real = False
 
 
 class tz_precoder_ff(_Precoder, _native.tz_precoder_ff):
     __doc__ = _Precoder.__doc__
+    _real = True
 
 
 class _Equalizer:
-    """block_length samples in, block_length − guard_length symbols out.
+    """block_length samples in, a block's symbols out. A second output, if connected, has each
+    symbol's error variance, as it is when unbiased.
 
     Args:
         noise_variance: per sample, for symbols of unit energy. 0 gives the pseudoinverse.
         phase: the mains phase of sample 0, in cycles.
         unbiased: undo the shrinking of the MMSE solution, as a QAM slicer needs.
+        scheme, training: as in the precoder. Training blocks give no output.
+        noise: how the noise is spread over frequency and the mains cycle. Its level counts only
+            while `noise_variance` is 0.
         threads: solves this many blocks side by side, with the same result.
     """
 
     _real: bool
+    _set_channel: Any
+    _feedback: Any = ()
 
     def __init__(
         self,
@@ -45,21 +94,32 @@ class _Equalizer:
         phase: float = 0.0,
         *,
         unbiased: bool = False,
+        scheme: Any = None,
+        training: Training | None = None,
+        noise: Noise | None = None,
         threads: int = 1,
     ) -> None:
+        layout = checked_layout(block_length, guard_length)
+        precoding: Scheme = as_scheme(scheme, *layout)._for_samples(self._real)
+        rates = require_channel(channel).sample_rate, channel.mains_hz
+        if precoding.slots > 1 and precoding._rates != rates:
+            raise ValueError(
+                f"the scheme is for the sample rate and mains {precoding._rates}, not {rates}"
+            )
+        options = equalizer_options(precoding, noise, unbiased, self._feedback, threads)
         arguments: Any = (
-            require_channel(channel)._kernel_channel(self._real),
-            *checked_layout(block_length, guard_length),
-            checks.number("noise_variance", noise_variance, 0),
+            channel._kernel_channel(self._real),
+            *layout,
+            checks.number("noise_variance", noise_variance, 0) or (noise.variance if noise else 0),
             checks.number("phase", phase),
-            bool(unbiased),
-            checks.integer("threads", threads, 1, 64),
+            options,
+            _pattern(training, layout, self._real),
         )
         super().__init__(*arguments)
 
     def set_channel(self, channel: Channel) -> None:
         """Swaps the channel, from any thread, at the next block."""
-        self._set_channel(require_channel(channel)._kernel_channel(self._real))  # type: ignore[attr-defined]
+        self._set_channel(require_channel(channel)._kernel_channel(self._real))
 
 
 class tz_equalizer_cc(_Equalizer, _native.tz_equalizer_cc):
@@ -69,4 +129,42 @@ class tz_equalizer_cc(_Equalizer, _native.tz_equalizer_cc):
 
 class tz_equalizer_ff(_Equalizer, _native.tz_equalizer_ff):
     __doc__ = _Equalizer.__doc__
+    _real = True
+
+
+class _FeedbackEqualizer(_Equalizer):
+    """The TZ equalizer for a single carrier, deciding each symbol and cancelling it from the rest.
+
+    Its output is unbiased and not yet decided. `modulation` is a name, or each slot's bits per
+    symbol and amplitude. The other arguments are the TZ equalizer's.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        block_length: int,
+        guard_length: int,
+        modulation: Any = "qpsk",
+        noise_variance: float = 0.0,
+        phase: float = 0.0,
+        **options: Any,
+    ) -> None:
+        if isinstance(modulation, str):
+            modulation = [(qam.BITS_PER_SYMBOL[qam.modulation_name(modulation)], 1.0)]
+        most = 1 if self._real else qam.MAX_LOAD
+        self._feedback = [
+            (checks.integer("bits per symbol", bits, 0, most), checks.number("amplitude", size, 0))
+            for bits, size in modulation
+        ]
+        checks.integer("the number of slots", len(self._feedback), 1)
+        super().__init__(channel, block_length, guard_length, noise_variance, phase, **options)
+
+
+class tz_feedback_equalizer_cc(_FeedbackEqualizer, _native.tz_equalizer_cc):
+    __doc__ = _FeedbackEqualizer.__doc__
+    _real = False
+
+
+class tz_feedback_equalizer_ff(_FeedbackEqualizer, _native.tz_equalizer_ff):
+    __doc__ = _FeedbackEqualizer.__doc__
     _real = True

@@ -7,8 +7,9 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO
 
-from ..link import qam
 from ..link.settings import LinkSettings
+from ..modem import qam
+from ..modem.plan import Plan
 from ..support.units import parse_quantity
 
 DEFAULTS = LinkSettings()
@@ -20,8 +21,25 @@ def add_modulation_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--modulation", default="qpsk", help=f"{names} (default: qpsk)")
 
 
+def add_plan_option(parser: Any) -> None:
+    parser.add_argument("--plan", metavar="FILE", help="bits and power from `tlblock plan`")
+
+
+def read_plan(args: argparse.Namespace) -> Plan | None:
+    return None if args.plan is None else Plan.load(args.plan)
+
+
+def adopt_plan(args: argparse.Namespace) -> Plan | None:
+    """Makes the plan's rate the default, before the endpoint is opened."""
+    plan = read_plan(args)
+    if plan:
+        args.default_rate = LinkSettings.for_plan(plan).sample_rate
+    return plan
+
+
 def add_link_options(parser: argparse.ArgumentParser) -> None:
     link = parser.add_argument_group("link", "give both ends the same")
+    add_plan_option(link)
     link.add_argument("--mains", metavar="HZ", help="nominal (default: either 50 or 60)")
     for name in ("block_length", "guard_length"):
         link.add_argument(
@@ -33,13 +51,15 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def read_settings(args: argparse.Namespace, sample_rate: float) -> LinkSettings:
+def read_settings(args: argparse.Namespace, sample_rate: float, plan: Plan | None) -> LinkSettings:
+    sizes = plan or args
     return LinkSettings(
         sample_rate=sample_rate,
-        block_length=args.block_length,
-        guard_length=args.guard_length,
+        block_length=sizes.block_length,
+        guard_length=sizes.guard_length,
         modulation=args.modulation,
         mains_hz=None if args.mains is None else parse_quantity(args.mains, "Hz", "--mains"),
+        plan=plan,
     )
 
 
@@ -63,6 +83,7 @@ def describe_status(status: Mapping[str, Any]) -> str:
         "reference_hz": "reference {:.3f} Hz",
         "snr_db": "SNR {:.1f} dB",
         "evm_db": "EVM {:.1f} dB",
+        "raw_ber": "BER {:.1e} before correction",
         "frames": "{} frames",
         "frames_lost": "{} lost",
         "clipped": "{} clipped",

@@ -7,26 +7,36 @@ import os
 from typing import BinaryIO
 
 from ..flowgraphs import link_loopback
-from ..flowgraphs.loopback import LoopbackResult, Payload, run_loopback
+from ..flowgraphs.loopback import LoopbackResult, run_loopback
 from ..formats.channels import load_channel
-from ..link import qam
-from ..link.pseudorandom import random_bytes
+from ..link.planning import settings_for, symbol_energy
+from ..link.settings import LinkSettings
 from ..model.channel import Channel
+from ..modem import qam
+from ..modem.plan import Plan
+from ..modem.pseudorandom import random_bytes
+from ..modem.waveform import SCHEMES, Loading, Waveform
 from ..noise.model import Noise
+from ..support import checks
 from ..support.files import ReceivedFile, atomic_write, refuse_overwriting
 from ..support.units import format_quantity
 from . import link_options
 from .noise_options import add_noise_options, read_seed, read_snr
 from .report import Report
 
+_SNR_DB = 35.0
 _BUILT_IN_BYTES = 1 << 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="default: a built-in payload")
     parser.add_argument("--channel", default="home-typical", help="default: %(default)s")
-    parser.add_argument("--snr", metavar="DB", default=35.0, help="Es/N0 (default: %(default)g)")
+    parser.add_argument("--snr", metavar="DB", help=f"Es/N0 (default: the plan's, or {_SNR_DB:g})")
     link_options.add_modulation_option(parser)
+    parser.add_argument(
+        "--scheme", default="single", help=f"{', '.join(SCHEMES)} (default: single)"
+    )
+    link_options.add_plan_option(parser)
     add_noise_options(parser, "white")
     parser.add_argument("--output", metavar="FILE", help="where to write the received bytes")
     parser.add_argument(
@@ -40,32 +50,57 @@ def _open_payload(path: str | None, files: contextlib.ExitStack) -> BinaryIO:
     return link_options.open_seekable(path, files)
 
 
+def _design(
+    args: argparse.Namespace, channel: Channel, noise: Noise, plan: Plan | None
+) -> tuple[Waveform, Loading]:
+    if plan is None:
+        waveform = Waveform.design(checks.choice("scheme", args.scheme, SCHEMES), channel, noise)
+        load = qam.BITS_PER_SYMBOL[qam.modulation_name(args.modulation)]
+        return waveform, Loading.uniform(load, waveform.scheme.symbols)
+    rates, own = ((each.sample_rate, each.mains_hz) for each in (plan, channel))
+    if rates != own:
+        raise ValueError(f"the plan is for the sample rate and mains {rates}, not {own}")
+    return plan._waveform, plan._loading
+
+
 def run(args: argparse.Namespace) -> Report:
-    modulation = qam.modulation_name(args.modulation)
-    snr_db, seed = read_snr(args.snr), read_seed(args)
-    channel = load_channel(args.channel)
+    plan, seed = link_options.read_plan(args), read_seed(args)
+    label = f"{plan.scheme_name} plan" if plan else qam.modulation_name(args.modulation)
+    snr_db = read_snr((plan.snr_db if plan else _SNR_DB) if args.snr is None else args.snr)
+    link = LinkSettings.for_plan(plan) if plan and (args.link or plan.is_for_link) else None
+    rate = (link or plan).sample_rate if plan else None
+    channel = load_channel(args.channel, sample_rate=rate)
     if channel.power == 0:
         raise ValueError("the channel's taps are all zero, so nothing would be received")
-    energy = link_loopback.symbol_energy(channel) if args.link else channel.power
+    if args.link and not link:
+        if args.scheme != "single":
+            raise ValueError("the link takes a scheme only from a plan; see `tlblock plan --link`")
+        link = settings_for(channel, label)
+    energy = symbol_energy(channel) if link else channel.power
     noise = Noise.of(channel, args.noise, variance=energy * 10 ** (-snr_db / 10))
     if args.output:
-        refuse_overwriting(args.output, *filter(None, (args.file, args.channel)))
+        refuse_overwriting(args.output, *filter(None, (args.file, args.channel, args.plan)))
     with contextlib.ExitStack() as files:
         file = _open_payload(args.file, files)
-        if args.link:
-            return _run_link(file, args.output, channel, noise, modulation, seed)
-        payload = Payload(file, file.seek(0, os.SEEK_END), qam.BITS_PER_SYMBOL[modulation], seed)
+        if link:
+            return _run_link(file, args.output, channel, noise, link, label, seed)
+        waveform, loading = _design(args, channel, noise, plan)
         output = None
         if args.output:
             output = files.enter_context(files.enter_context(atomic_write(args.output)).open("wb"))
-        result = run_loopback(payload, channel, noise, seed, output)
-    return _report(result, channel, modulation, snr_db, seed)
+        result = run_loopback(file, output, channel, noise, waveform, loading, seed)
+    return _report(result, channel, waveform, label, snr_db, seed)
 
 
 def _run_link(
-    file: BinaryIO, path: str | None, channel: Channel, noise: Noise, modulation: str, seed: int
+    file: BinaryIO,
+    path: str | None,
+    channel: Channel,
+    noise: Noise,
+    settings: LinkSettings,
+    modulation: str,
+    seed: int,
 ) -> Report:
-    settings = link_loopback.settings_for(channel, modulation)
     with ReceivedFile(path or os.devnull) as output:
         result = link_loopback.run_link_loopback(file, output.file, channel, noise, settings, seed)
         output.is_complete = result.bit_errors == 0 and not result.missing
@@ -99,7 +134,12 @@ def _throughput_line(throughput: float, channel: Channel, speed: float) -> str:
 
 
 def _report(
-    result: LoopbackResult, channel: Channel, modulation: str, snr_db: float, seed: int
+    result: LoopbackResult,
+    channel: Channel,
+    waveform: Waveform,
+    modulation: str,
+    snr_db: float,
+    seed: int,
 ) -> Report:
     evm, estimate = result.evm_db, result.estimate
     throughput = result.net_bits_per_sample * channel.sample_rate
@@ -123,10 +163,11 @@ def _report(
         "samples_per_second": speed,
         "sample_rate": channel.sample_rate,
         "modulation": modulation,
+        "scheme": waveform.name,
         "snr_db": snr_db,
         "seed": seed,
-        "block_length": result.training.block_length,
-        "guard_length": result.training.guard_length,
+        "block_length": waveform.block_length,
+        "guard_length": waveform.guard_length,
         "memory": estimate.memory,
         "order": estimate.order,
     }

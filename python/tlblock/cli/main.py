@@ -24,6 +24,8 @@ COMMANDS = {
     "estimate": "estimate a channel from recordings of what was sent and received",
     "tx": "transmit a file, to a radio or a recording",
     "rx": "receive a file, from a radio or a recording",
+    "plan": "find a line's capacity, and load bits and power for it",
+    "sweep": "measure error rate, EVM and throughput over SNR, schemes and channels",
     "sound": "measure a line with a probe, and save it as a channel",
 }
 

@@ -4,6 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+import pmt
+from gnuradio import blocks, gr
+
 from ..blocks.mains_tracker import mains_tracker_cc, mains_tracker_ff
 from ..flowgraphs.endpoints import RecordingSource
 from ..flowgraphs.runner import Flowgraph
@@ -65,6 +68,29 @@ class MainsReference:
         reference = self._source.attach(graph) if self.files else self._source
         graph.top.connect(reference, (self._tracker, 1))
         return self._tracker
+
+    def guide(self, graph: Flowgraph, transmitter: Any, mains_hz: float | None) -> None:
+        """Gives a transmitter the mains phases of the reference."""
+        if self._source is None:
+            return
+        # A recording is read ahead, so that the frames do not depend on thread timing.
+        own = Flowgraph("mains") if self.files else graph
+        wave = self._source.attach(own) if self.files else self._source
+        self._tracker = own.chain(
+            wave, mains_tracker_ff(self._rate, None, mains_hz, pulses=self._pulses)
+        )
+        own.top.connect(wave, (self._tracker, 1))
+        own.chain(self._tracker, blocks.null_sink(gr.sizeof_float))
+        if not self.files:
+            graph.top.msg_connect(self._tracker, "mains", transmitter, "mains")
+            return
+        store = blocks.message_debug()
+        own.top.msg_connect(self._tracker, "mains", store, "store")
+        own.run()
+        if not store.num_messages():
+            raise ValueError(f"no mains was found in the reference {self.files[0]}")
+        for index in range(store.num_messages()):
+            transmitter.add_mains_anchor(*pmt.to_python(store.get_message(index)))
 
     def status(self) -> dict[str, Any]:
         return {"reference_hz": self._tracker.mains_hz()} if self._tracker else {}

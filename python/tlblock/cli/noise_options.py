@@ -7,12 +7,16 @@ from ..support import checks
 from ..support.units import parse_quantity
 
 
-def add_noise_options(parser: argparse.ArgumentParser, otherwise: str) -> None:
+def add_noise_option(parser: argparse.ArgumentParser, otherwise: str) -> None:
     parser.add_argument(
         "--noise",
         metavar="NAME",
         help=f"{', '.join(PRESETS)} (default: what the channel names, or else {otherwise})",
     )
+
+
+def add_noise_options(parser: argparse.ArgumentParser, otherwise: str) -> None:
+    add_noise_option(parser, otherwise)
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
 
 

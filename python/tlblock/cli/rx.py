@@ -35,8 +35,9 @@ def run(args: argparse.Namespace) -> Report:
     max_size = int(checks.positive("--max-size", parse_quantity(args.max_size, "B", "--max-size")))
     duration, reference = endpoint_options.read_duration(args), MainsReference(args)
     output = ReceivedFile(args.output)
+    plan = link_options.adopt_plan(args)
     source = endpoint_options.open_source(args)
-    settings = link_options.read_settings(args, source.sample_rate)
+    settings = link_options.read_settings(args, source.sample_rate, plan)
     for path in (args.output, output.partial_path):
         refuse_overwriting(path, *source.files, *reference.files)
 
@@ -83,6 +84,8 @@ def _report(
         lines.append(link_options.describe_missing(coverage.missing))
         if output.written:
             lines.append(f"The rest is in {output.written}, with zeros in the holes.")
+    if status["frames_unplanned"]:
+        lines.append("The transmitter used a plan; give the same one with --plan.")
     if collector.oversized_frames:
         lines.append(f"{collector.oversized_frames} frames lay beyond --max-size {max_size}.")
     if collector.foreign_frames:

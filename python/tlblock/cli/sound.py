@@ -20,6 +20,7 @@ from ..support.units import decibels, format_quantity
 from . import endpoint_options
 from .endpoint_options import quantity
 from .link_options import DEFAULTS, describe_status
+from .mains_options import MainsReference, add_reference_options
 from .report import Report
 
 _BATCH_SAMPLES = 1 << 16
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", metavar="FILE.npz", help="the channel that --source shows")
     endpoint_options.add_endpoint_options(parser, DEFAULTS.sample_rate)
     parser.add_argument("--mains", metavar="HZ", help="nominal (default: either 50 or 60)")
+    add_reference_options(parser)
     parser.add_argument(
         "--duration",
         metavar="SECONDS",
@@ -89,11 +91,15 @@ def _send(args: argparse.Namespace, graph: Flowgraph, sink: Endpoint) -> _Probin
 def _listen(
     args: argparse.Namespace, graph: Flowgraph, source: Source, probing: _Probing | None
 ) -> ProbeCapture:
-    refuse_overwriting(args.output, *source.files)
+    reference = MainsReference(args)
+    refuse_overwriting(args.output, *source.files, *reference.files)
     seconds = endpoint_options.read_duration(args) or DEFAULT_SECONDS
     patience = checks.positive("--wait", quantity(args, "wait", "s")) * source.sample_rate
     capture = ProbeCapture(source.sample_rate, seconds, args.period)
-    graph.chain(source.attach(graph), capture)
+    signal = reference.tag(
+        graph, source.attach(graph), source.sample_rate, quantity(args, "mains", "Hz")
+    )
+    graph.chain(signal, capture)
 
     def stop_in_time() -> None:
         is_late = not (source.files or capture.count) and source.status()["samples"] > patience

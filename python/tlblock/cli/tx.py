@@ -5,11 +5,13 @@ import contextlib
 
 from ..flowgraphs.runner import Flowgraph
 from ..flowgraphs.transfer import FileSender
+from ..radios.blocks import split_radio
 from ..support import checks
 from ..support.files import refuse_overwriting
 from ..support.progress import Progress
 from ..support.units import format_quantity
 from . import endpoint_options, link_options
+from .mains_options import MainsReference, add_reference_options
 from .report import Report
 
 
@@ -21,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--repeat", type=int, default=1, metavar="N", help="a receiver fills holes from repeats"
     )
+    add_reference_options(parser)
     link_options.add_link_options(parser)
 
 
@@ -28,13 +31,19 @@ def run(args: argparse.Namespace) -> Report:
     repeats = checks.integer("--repeat", args.repeat, 1)
     with contextlib.ExitStack() as resources:
         file = link_options.open_seekable(args.file, resources)
+        plan, reference = link_options.adopt_plan(args), MainsReference(args)
+        if plan and len(plan.bits) > 1 and split_radio(args.sink) and not args.mains_reference:
+            raise ValueError(
+                "a plan with slots needs --mains-reference on a radio; or use --slots 1"
+            )
         sink = endpoint_options.open_sink(args)
-        settings = link_options.read_settings(args, sink.sample_rate)
+        settings = link_options.read_settings(args, sink.sample_rate, plan)
         for path in sink.files:
-            refuse_overwriting(path, args.file)
+            refuse_overwriting(path, args.file, *reference.files)
         resources.enter_context(sink)
         graph = Flowgraph("tx")
         sender = FileSender(graph, file, settings, repeats)
+        reference.guide(graph, sender.block, settings.mains_hz)
         graph.top.connect(sender.block, sink.attach(graph))
 
         def status() -> dict[str, object]:
@@ -48,7 +57,7 @@ def run(args: argparse.Namespace) -> Report:
     seconds = sink.status()["samples"] / sink.sample_rate
     text = (
         f"Sent {sender.size} bytes to {sink.files[0] if sink.files else args.sink} in "
-        f"{seconds:.3g} s of {settings.modulation.upper()} at "
+        f"{seconds:.3g} s of {'the plan' if plan else settings.modulation.upper()} at "
         f"{format_quantity(sink.sample_rate, 'S/s')}.\n{link_options.describe_status(status())}"
     )
     fields = {"bytes": sender.size, "files": sink.files, "sample_rate": sink.sample_rate}

@@ -10,18 +10,14 @@ import numpy as np
 
 from ..blocks.emulator import lptv_channel_cc
 from ..blocks.noise import line_noise_cc
-from ..link import qam
-from ..link.frames import FrameCodec
 from ..link.layout import FrameLayout
-from ..link.pulse import transmit_taps
-from ..link.settings import SAMPLES_PER_SYMBOL, LinkSettings
+from ..link.settings import LinkSettings
 from ..model.channel import Channel
 from ..noise.model import Noise
 from ..support.progress import Progress
 from .runner import Flowgraph
 from .transfer import FileCollector, FileSender
 
-_PULSE_SYMBOLS = 12
 _COMPARED_BYTES = 1 << 18
 
 
@@ -35,25 +31,6 @@ class LinkResult:
     #: Net bits per second on the line, and samples per second of the flowgraph.
     throughput: float
     speed: float
-
-
-def settings_for(channel: Channel, modulation: str) -> LinkSettings:
-    """The defaults, with a longer guard and block where the line's echoes need them."""
-    default = LinkSettings()
-    guard = max(default.guard_length, channel.memory // SAMPLES_PER_SYMBOL + _PULSE_SYMBOLS)
-    return LinkSettings(
-        sample_rate=channel.sample_rate,
-        block_length=max(default.block_length, 1 << (4 * guard - 1).bit_length()),
-        guard_length=guard,
-        modulation=modulation,
-        mains_hz=channel.mains_hz,
-    )
-
-
-def symbol_energy(channel: Channel) -> float:
-    """The mean received energy of a data symbol."""
-    taps = transmit_taps()
-    return float(sum(np.sum(np.abs(np.convolve(row, taps)) ** 2) for row in channel.coefficients))
 
 
 def run_link_loopback(
@@ -77,16 +54,16 @@ def run_link_loopback(
         graph.run(lambda: progress.reach(collector.coverage.received))
     seconds = time.perf_counter() - started
 
-    codec = FrameCodec(FrameLayout(settings))
-    frame_bits = 8 * codec.capacity(qam.BITS_PER_SYMBOL[settings.modulation])
+    layout = FrameLayout(settings)
+    frame_bits = 8 * sender.block._encoder._stage.mean_capacity()
     missing = [(a, sender.size if b is None else b) for a, b in collector.coverage.missing]
     return LinkResult(
         size=sender.size,
         bit_errors=_bit_errors(sent, received, sender.size, missing),
         missing=missing,
         status={key: value for key, value in collector.status().items() if key != "locked"},
-        throughput=frame_bits * settings.sample_rate / codec.layout.frame_samples,
-        speed=sender.block.frames() * codec.layout.frame_samples / seconds,
+        throughput=frame_bits * settings.sample_rate / layout.frame_samples,
+        speed=sender.block.frames() * layout.frame_samples / seconds,
     )
 
 

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from gnuradio import blocks
@@ -13,13 +13,14 @@ from ..blocks.emulator import lptv_channel_cc
 from ..blocks.estimator import zadeh_estimator_cc
 from ..blocks.noise import line_noise_cc
 from ..blocks.stage import Batch, Output, Stage
-from ..blocks.trailing_zeros import tz_equalizer_cc, tz_precoder_cc
-from ..blocks.training import training_inserter_cc, training_remover_cc
+from ..blocks.trailing_zeros import tz_equalizer_cc, tz_feedback_equalizer_cc, tz_precoder_cc
 from ..estimation import Estimate
-from ..link import qam
-from ..link.pseudorandom import random_bytes
-from ..link.training import Training
 from ..model.channel import Channel
+from ..model.mains import mains_phase
+from ..modem.pseudorandom import random_bits
+from ..modem.schemes import block_slots
+from ..modem.training import Training, design_training
+from ..modem.waveform import Loading, Waveform
 from ..noise.model import Noise
 from ..support.progress import Progress
 from ..support.units import decibels
@@ -28,10 +29,7 @@ from .runner import Flowgraph
 EQUALIZERS = ("estimated", "true", "static")
 
 _BATCH_SYMBOLS = 1 << 16
-# The error of the estimate then adds about 0.15 dB to the noise.
-_SYMBOLS_PER_COEFFICIENT = 30
-_MAX_ORDER = 100
-_MAX_WINDOW = 1 << 24
+_SHOWN_SYMBOLS = 4000
 
 
 @dataclass(frozen=True)
@@ -41,76 +39,106 @@ class LoopbackResult:
     #: For each of `EQUALIZERS`, the error's energy over the symbols'.
     evm_db: dict[str, float]
     estimate: Estimate
-    training: Training
+    #: Some of the estimated equalizer's, for a picture.
+    symbols: np.ndarray
     samples: int
     seconds: float
     net_bits_per_sample: float
 
 
-class Payload:
-    """A file's bytes as scrambled bits, followed by filler for as long as is asked."""
+class _Payload:
+    """A file's bits, scrambled and laid on the data blocks, with filler after them."""
 
-    def __init__(self, file: BinaryIO, size: int, load: int, seed: int) -> None:
-        self._file, self.size, self.load, self._seed = file, size, load, seed
-        self.batch_bytes = _BATCH_SYMBOLS * load // 8
-        self._lock = threading.Lock()
+    def __init__(
+        self, file: BinaryIO, loading: Loading, training: Training, channel: Channel, seed: int
+    ) -> None:
+        self._file, self.loading, self._training, self._seed = file, loading, training, seed
+        self._rates, self._lock = (channel.mains_hz, channel.sample_rate), threading.Lock()
+        self.size = file.seek(0, 2)
+        self._intervals = -(-_BATCH_SYMBOLS // (loading.bits.shape[1] * (training.interval - 1)))
+        self.batch_symbols = self._intervals * (training.interval - 1) * loading.bits.shape[1]
+        # Enough batches for the file, and for the training to cover the mains cycle.
+        self._first_bits = [0]
+        while self._first_bits[-1] < 8 * self.size or self.intervals < len(training.symbols):
+            carried = int(loading.block_bits(self.slots(self.batches)).sum())
+            self._first_bits.append(self._first_bits[-1] + carried)
+        self.carried_bits = self._first_bits[-1]
 
-    def scrambler(self, batch: int) -> np.ndarray:
-        return random_bytes(f"tlblock loopback {self._seed} {batch}", self.batch_bytes)
+    @property
+    def batches(self) -> int:
+        return len(self._first_bits) - 1
 
-    def plain(self, batch: int) -> np.ndarray:
-        """The part of the file in this batch."""
-        start = batch * self.batch_bytes
+    @property
+    def intervals(self) -> int:
+        return self.batches * self._intervals
+
+    def slots(self, batch: int) -> np.ndarray:
+        count, length = self._intervals * self._training.interval, self._training.block_length
+        data = batch * count + np.flatnonzero(~self._training.blocks(batch * count, count)[0])
+        cycles = length * self._rates[0] / self._rates[1]
+        return block_slots(mains_phase(data * length, 0, *self._rates), cycles, self.loading.slots)
+
+    def bits(self, batch: int) -> tuple[np.ndarray, np.ndarray]:
+        """The file's part in this batch, and the scrambler for all of the batch."""
+        start, stop = self._first_bits[batch : batch + 2]
         with self._lock:
-            self._file.seek(start)
-            data = self._file.read(min(self.batch_bytes, max(self.size - start, 0)))
-        return np.frombuffer(data, np.uint8)
+            self._file.seek(start // 8)
+            data = self._file.read(max(min(-(-stop // 8), self.size) - start // 8, 0))
+        plain = np.unpackbits(np.frombuffer(data, np.uint8))[start % 8 :][: stop - start]
+        return plain, random_bits(f"tlblock loopback {self._seed} {batch}", stop - start)
 
     def symbols(self, batch: int) -> np.ndarray:
-        data, plain = self.scrambler(batch).copy(), self.plain(batch)
-        data[: len(plain)] ^= plain
-        return qam.modulate(np.unpackbits(data), self.load)
+        plain, scrambled = self.bits(batch)
+        scrambled[: len(plain)] ^= plain
+        return self.loading.modulate(scrambled, self.slots(batch))
 
 
 class _Sender(Stage):
     outputs = (np.complex64,)
 
-    def __init__(self, payload: Payload, count: int) -> None:
-        self._payload, self._left, self._batch = payload, count, 0
+    def __init__(self, payload: _Payload) -> None:
+        self._payload, self._sent = payload, 0
 
     def process(self, batch: Batch) -> Output:
-        symbols = self._payload.symbols(self._batch)[: self._left]
-        self._batch += 1
-        self._left -= len(symbols)
-        return Output([symbols], done=self._left == 0)
+        symbols = self._payload.symbols(self._sent)
+        self._sent += 1
+        return Output([symbols.ravel()], done=self._sent == self._payload.batches)
 
 
 class _Judge(Stage):
     """Compares every equalizer's symbols with those sent, and keeps the first one's bytes."""
 
     inputs = (np.complex64,) * len(EQUALIZERS)
-    batch_size = _BATCH_SYMBOLS
 
-    def __init__(self, payload: Payload, output: BinaryIO | None, progress: Progress) -> None:
+    def __init__(self, payload: _Payload, output: BinaryIO | None, progress: Progress) -> None:
         self._payload, self._output, self._progress = payload, output, progress
+        self.batch_size = payload.batch_symbols
         self.error_energy = np.zeros(len(EQUALIZERS))
         self.symbol_energy = 0.0
-        self.bytes = self.bit_errors = 0
+        self.bits = self.bit_errors = 0
+        self.symbols = np.zeros(0, np.complex64)
+        self._unwritten = np.zeros(0, np.uint8)
 
     def process(self, batch: Batch) -> Output:
-        number = batch.first // self.batch_size
-        sent = self._payload.symbols(number)[: len(batch.samples)]
+        if len(batch.samples) < self.batch_size:
+            return Output()
+        payload, number = self._payload, batch.first // self.batch_size
+        sent, slots = payload.symbols(number), payload.slots(number)
+        used = payload.loading.bits[slots].ravel() > 0
         self.symbol_energy += _energy(sent)
-        self.error_energy += [_energy(stream - sent) for stream in batch.streams]
+        self.error_energy += [_energy((each - sent.ravel()) * used) for each in batch.streams]
+        self.symbols = batch.samples[used][:_SHOWN_SYMBOLS]
 
-        plain = self._payload.plain(number)
-        received = np.packbits(qam.hard_bits(batch.samples, self._payload.load))[: len(plain)]
-        received ^= self._payload.scrambler(number)[: len(received)]
-        self.bit_errors += int(np.unpackbits(received ^ plain[: len(received)]).sum())
-        self.bytes += len(received)
+        plain, scrambler = payload.bits(number)
+        decided = payload.loading.soft_bits(batch.samples.reshape(sent.shape), slots) > 0
+        received = (decided ^ scrambler)[: len(plain)]
+        self.bit_errors += int(np.count_nonzero(received != plain))
+        self.bits += len(plain)
         if self._output is not None:
-            self._output.write(received.tobytes())
-        self._progress.advance(len(sent))
+            bits = np.concatenate([self._unwritten, received])
+            whole, self._unwritten = np.split(bits, [len(bits) // 8 * 8])
+            self._output.write(np.packbits(whole).tobytes())
+        self._progress.advance(1)
         return Output()
 
 
@@ -118,39 +146,31 @@ def _energy(values: np.ndarray) -> float:
     return float(np.square(values.view(np.float32)).sum(dtype=np.float64))
 
 
-def _design(channel: Channel, noise_variance: float, seed: int) -> tuple[Training, int, int]:
-    """Training, estimation window and highest order, sized as a link's designer would size them:
-    from the line's length and speed of change. The receiver gets nothing else of the channel."""
-    guard = channel.memory
-    block = max(256, 1 << (4 * guard).bit_length())
-    negligible = max(noise_variance, 1e-8 * channel.power) / 100
-    order = next(
-        (m for m in range(_MAX_ORDER) if channel.truncation_error(m) <= negligible), _MAX_ORDER
+def _equalizer(
+    known: Channel, waveform: Waveform, loading: Loading, training: Training, variance: float
+) -> Any:
+    layout = known, waveform.block_length, waveform.guard_length
+    if waveform.name == "dfe":
+        return tz_feedback_equalizer_cc(*layout, loading.feedback(), variance, training=training)
+    return tz_equalizer_cc(
+        *layout, variance, unbiased=True, scheme=waveform.scheme, training=training
     )
-    harmonics = 2 * order + 1
-    needed = _SYMBOLS_PER_COEFFICIENT * harmonics * (guard + 1) / (block - guard)
-    groups = max(math.ceil(needed), 6 * harmonics, 32)
-    period = channel.sample_rate / channel.mains_hz if order else 1.0
-    if period > _MAX_WINDOW:
-        raise ValueError(
-            f"this channel's mains period is {period:.0f} samples; a loopback takes at most "
-            f"{_MAX_WINDOW}"
-        )
-    interval = max(8, math.ceil(period / (groups * block)))
-    training = Training(block, guard, interval, groups=groups, seed=seed)
-    return training, groups * interval * block, max(order + 2, 35)
 
 
 def run_loopback(
-    payload: Payload, channel: Channel, noise: Noise, seed: int, output: BinaryIO | None
+    file: BinaryIO,
+    output: BinaryIO | None,
+    channel: Channel,
+    noise: Noise,
+    waveform: Waveform,
+    loading: Loading,
+    seed: int,
 ) -> LoopbackResult:
-    training, window, max_order = _design(channel, noise.variance, seed)
-    block, guard = training.block_length, training.guard_length
-    interval_symbols = (training.interval - 1) * training.symbols_per_block
-    intervals = max(
-        math.ceil(8 * payload.size / payload.load / interval_symbols), len(training.symbols)
-    )
-    symbols, samples = intervals * interval_symbols, intervals * training.interval * block
+    block, guard = waveform.block_length, waveform.guard_length
+    design = design_training(channel, noise.variance, block, guard, seed)
+    training, rates = design.training, (channel.sample_rate, channel.mains_hz)
+    payload = _Payload(file, loading, training, channel, seed)
+    samples = payload.intervals * training.interval * block
 
     emulator = lptv_channel_cc(channel)
     # Fixed chunks give the same rounding, and so the same bit errors, on every run.
@@ -158,48 +178,40 @@ def run_loopback(
     emulator.set_output_multiple(chunk)
     emulator.set_max_noutput_items(chunk)
     estimator = zadeh_estimator_cc(
-        training,
-        channel.sample_rate,
-        channel.mains_hz,
-        None,
-        None,
-        window=window,
-        max_order=max_order,
+        training, *rates, None, None, window=design.window, max_order=design.max_order
     )
-    unknown = Channel.from_taps([1.0], channel.sample_rate, channel.mains_hz)
-    static = Channel.from_harmonics(channel.harmonics(0), channel.sample_rate, channel.mains_hz)
+    unknown = Channel.from_taps([1.0], *rates)
+    static = Channel.from_harmonics(channel.harmonics(0), *rates)
 
     graph = Flowgraph("loopback")
     graph.chain(
-        _Sender(payload, symbols),
-        training_inserter_cc(training),
-        tz_precoder_cc(block, guard),
+        _Sender(payload),
+        tz_precoder_cc(block, guard, scheme=waveform.scheme, training=training),
         emulator,
         line_noise_cc(noise, seed),
         estimator,
     )
     untagged = graph.chain(estimator, blocks.tag_gate(np.dtype(np.complex64).itemsize))
-    with Progress("loopback", symbols) as progress:
+    with Progress("loopback", payload.batches) as progress:
         judge = _Judge(payload, output, progress)
         judge_block = graph.add(judge)
         for port, known in enumerate((unknown, channel, static)):
-            equalizer = tz_equalizer_cc(known, block, guard, noise.variance, unbiased=True)
-            source = estimator if known is unknown else untagged
-            data = graph.chain(source, equalizer, training_remover_cc(training))
+            equalizer = _equalizer(known, waveform, loading, training, noise.variance)
+            data = graph.chain(estimator if known is unknown else untagged, equalizer)
             graph.top.connect(data, (judge_block, port))
         started = time.perf_counter()
         graph.run()
 
     return LoopbackResult(
         bits=8 * payload.size,
-        bit_errors=judge.bit_errors + 8 * (payload.size - judge.bytes),
+        bit_errors=judge.bit_errors + 8 * payload.size - judge.bits,
         evm_db={
             name: decibels(energy / judge.symbol_energy)
             for name, energy in zip(EQUALIZERS, judge.error_energy)
         },
         estimate=estimator.estimate(),
-        training=training,
+        symbols=judge.symbols,
         samples=samples,
         seconds=time.perf_counter() - started,
-        net_bits_per_sample=payload.load * symbols / samples,
+        net_bits_per_sample=payload.carried_bits / samples,
     )

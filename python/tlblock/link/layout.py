@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from . import qam
-from .pseudorandom import random_words
+from ..modem import qam
+from ..modem.pseudorandom import random_words
 from .settings import LinkSettings
 
 INTERVAL = 8

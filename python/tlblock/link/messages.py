@@ -1,17 +1,10 @@
-"""Files and PDUs, cut into fragments and put together again."""
+"""Files and PDUs, put together from their fragments."""
 
 from __future__ import annotations
-
-from collections.abc import Iterator
 
 from .frames import UNKNOWN_SIZE, Fragment
 
 MAX_PDU_BYTES = 1 << 20
-
-
-def fragments(message: int, data: bytes, capacity: int) -> Iterator[Fragment]:
-    for offset in range(0, max(len(data), 1), capacity):
-        yield Fragment(message, offset, len(data), data[offset : offset + capacity])
 
 
 class Reassembly:

@@ -1,9 +1,13 @@
 """What the two ends of a link must agree on."""
 
+from __future__ import annotations
+
+import math
 from dataclasses import dataclass
 
+from ..modem import qam
+from ..modem.plan import Plan
 from ..support import checks
-from . import qam
 
 SAMPLES_PER_SYMBOL = 2
 
@@ -20,6 +24,7 @@ class LinkSettings:
         mains_hz: nominal, for the receiver. None searches around both 50 and 60 Hz.
         track_mains: False makes the receiver take `mains_hz` as exact. Either way it prefers
             "mains_phase" tags on its input.
+        plan: from `make_link_plan`, in place of `modulation`. See `for_plan`.
     """
 
     sample_rate: float = 2e6
@@ -28,6 +33,7 @@ class LinkSettings:
     modulation: str = "qpsk"
     mains_hz: float | None = None
     track_mains: bool = True
+    plan: Plan | None = None
 
     def __post_init__(self) -> None:
         block = checks.integer("block_length", self.block_length, 128, 4096)
@@ -41,6 +47,26 @@ class LinkSettings:
             checked["mains_hz"] = checks.number("mains_hz", self.mains_hz, 10, 1000)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.plan is not None:
+            self._check_plan(self.plan)
+
+    @classmethod
+    def for_plan(cls, plan: Plan) -> LinkSettings:
+        """With the plan's own rate and lengths."""
+        return cls(
+            sample_rate=plan.sample_rate * SAMPLES_PER_SYMBOL,
+            block_length=plan.block_length,
+            guard_length=plan.guard_length,
+            plan=plan,
+        )
+
+    def _check_plan(self, plan: Plan) -> None:
+        if not (isinstance(plan, Plan) and plan.is_for_link):
+            raise ValueError("the link needs a plan from `tlblock plan --link` or make_link_plan")
+        planned = plan.sample_rate * SAMPLES_PER_SYMBOL, plan.block_length, plan.guard_length
+        own = self.sample_rate, self.block_length, self.guard_length
+        if not all(map(math.isclose, planned, own)):
+            raise ValueError(f"the plan is for the rate, block and guard {planned}, not {own}")
 
     @property
     def symbol_rate(self) -> float:

@@ -14,6 +14,8 @@ from .settings import SAMPLES_PER_SYMBOL
 
 # Noise alone gives a quality of 1, give or take 0.2.
 _PRESENT_QUALITY = 2.2
+#: Sampling instants within a symbol, in samples.
+TIMING_CANDIDATES = np.arange(-4, 4) * SAMPLES_PER_SYMBOL / 8
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,12 @@ class SnapshotMeter:
         distances = np.abs(delays[:, None] - delays) / half
         # Energy outside the guard is lost; inside, the middle is safest.
         return int(delays[(np.minimum(distances, 1) ** 8 @ profile).argmin()])
+
+
+def folding_error(taps: np.ndarray, noise: float) -> float:
+    """Sampling once a symbol folds the band's edges onto each other, and at the wrong instant
+    they cancel. This is in proportion to the error after equalizing these rows of taps."""
+    return float(np.mean(1 / (np.abs(np.fft.fft(taps, 2 * taps.shape[1])) ** 2 + noise)))
 
 
 def matched_resampler() -> Resampler:

@@ -13,13 +13,19 @@ from ..sync.resampling import Clocks, Received
 from .acquisition import Acquisition
 from .layout import FRAME_BLOCKS, INTERVAL, PATTERN_FRAMES, FrameLayout, training_blocks
 from .settings import SAMPLES_PER_SYMBOL
-from .snapshots import SnapshotMeter, Snapshots, matched_resampler, unbroken_run
+from .snapshots import (
+    TIMING_CANDIDATES,
+    SnapshotMeter,
+    Snapshots,
+    folding_error,
+    matched_resampler,
+    unbroken_run,
+)
 
 _FRAMES_BETWEEN_SEARCHES = 3
 #: A transmission is followed back this far from where a search finds it.
 _FRAMES_KEPT = 12
 _FEWEST_SNAPSHOTS = 8
-_TIMING_CANDIDATES = np.arange(-4, 4) * SAMPLES_PER_SYMBOL / 8
 
 #: Gives the unwrapped mains phase at received sample positions, or None to leave it to the signal.
 MainsReference = Callable[[np.ndarray], np.ndarray | None]
@@ -191,14 +197,12 @@ class Synchronizer:
         return window, following
 
     def _best_timing(self, fit: ClockFit, snapshots: Snapshots) -> float:
-        """Sampling once a symbol folds the band's edges onto each other, and at the wrong
-        instant they cancel. This picks the instant with the least error after equalizing."""
         some = fit.aligned[:: max(len(fit.aligned) // 32, 1)]
         delay = self._meter.centering_delay(self._meter.impulse_responses(some))
         noise = np.median(snapshots.noise) / SAMPLES_PER_SYMBOL
 
         def error(offset: float) -> float:
             taps = self._meter.impulse_responses(some, offset)[:, ::SAMPLES_PER_SYMBOL]
-            return float(np.mean(1 / (np.abs(np.fft.fft(taps, 2 * taps.shape[1])) ** 2 + noise)))
+            return folding_error(taps, noise)
 
-        return min(delay + _TIMING_CANDIDATES, key=error)
+        return min(delay + TIMING_CANDIDATES, key=error)

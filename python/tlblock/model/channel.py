@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from ..support import checks, limits
+from ..support.archives import read_archive
 from ..support.files import PathLike
 from . import storage
 from .bases import Basis, FourierBasis
@@ -116,10 +117,7 @@ class Channel:
     @classmethod
     def load(cls, path: PathLike) -> Channel:
         """Reads a channel file written by `save`."""
-        try:
-            return cls(**storage.read(path))
-        except ValueError as error:
-            raise ValueError(f"cannot read the channel {path}: {error}") from None
+        return read_archive(path, "channel", lambda arrays: cls(**storage.from_arrays(arrays)))
 
     def save(self, path: PathLike) -> None:
         """Writes a versioned .npz under exactly this name."""

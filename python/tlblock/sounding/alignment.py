@@ -31,6 +31,8 @@ class ProbeNotFoundError(ValueError):
 class Aligned:
     #: One row for each period of the probe.
     periods: np.ndarray
+    #: The clocks count received samples from `first`.
+    first: int
     clocks: Clocks
     fit: ClockFit
 
@@ -45,9 +47,11 @@ def _steps(samples: np.ndarray, period: int) -> np.ndarray:
     from scipy import fft
 
     rows = samples[: len(samples) // period * period].reshape(-1, period)
-    rows = (rows - rows.mean()) * np.hanning(period).astype(np.float32)
+    # Row by row, or else a silent stretch would be a constant, which repeats.
+    rows = (rows - rows.mean(axis=1, keepdims=True)) * np.hanning(period).astype(np.float32)
     spectra = fft.fft(rows, overwrite_x=True)[:, tone_bins(period)]
-    spectra /= np.abs(spectra) + np.float32(1e-30)
+    sizes = np.abs(spectra)
+    spectra /= sizes + np.float32(1e-3 * sizes.sum() / max(sizes.size, 1) + 1e-30)
     return spectra[1:] * spectra[:-1].conj()
 
 
@@ -151,4 +155,4 @@ def align(
     positions = clocks.positions(slots) + fit.delay
     phases = clocks.phases(positions) + fit.phase
     clocks = clocks.drifted(fit.slope(fit.phase), fit.slope(fit.delay))
-    return Aligned(resample(positions, phases), clocks, fit)
+    return Aligned(resample(positions, phases), run.start * period, clocks, fit)

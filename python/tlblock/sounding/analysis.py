@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..model.channel import Channel
 from ..model.stream import as_samples
-from ..noise.spectra import volts_to_dbm
+from ..noise.tables import regions_from_table
 from ..support import checks
 from ..support.units import decibels
 from ..sync.clock_fit import find_mains
@@ -60,12 +60,9 @@ def _noise_description(
     hertz: np.ndarray, densities: np.ndarray, phases: np.ndarray, slots: int
 ) -> dict[str, Any]:
     slot = (phases % 1 * slots).astype(int) % slots
-    regions = []
-    for n in np.unique(slot):
-        levels = volts_to_dbm(densities[slot == n].mean(axis=0))
-        spectrum = [[round(f, 1), round(level, 2)] for f, level in zip(hertz, levels.tolist())]
-        regions.append({"start": n / slots, "spectrum": spectrum})
-    return {"type": "regions", "repeats": 1, "regions": regions}
+    seen = np.unique(slot)
+    means = np.array([densities[slot == n].mean(axis=0) for n in seen])
+    return regions_from_table(hertz, means, seen / slots)
 
 
 def analyze_sounding(
@@ -75,10 +72,12 @@ def analyze_sounding(
     *,
     center_frequency: float = 0.0,
     period: int | None = None,
+    reference: tuple[int, float, float] | None = None,
 ) -> Sounding:
     """Measures the line that `sounding_probe` came through. No clock need be shared.
 
-    `mains_hz` is nominal; None searches around both 50 and 60 Hz. Raises `ProbeNotFoundError`
+    `mains_hz` is nominal; None searches around both 50 and 60 Hz. A `reference` of (sample, mains
+    phase, frequency) puts the origin of the phase in its true place. Raises `ProbeNotFoundError`
     unless the probe is there for at least four mains cycles.
     """
     rate = checks.positive("sample_rate", sample_rate)
@@ -90,12 +89,19 @@ def analyze_sounding(
     aligned = align(samples, period, rate, nominal)
     fit, clocks = aligned.fit, aligned.clocks
     phases, step = fit.mains_phase, fit.mains_step
+    if reference:
+        sample, known_phase, known_hz = reference
+        middles = aligned.first + clocks.positions(fit.slots) + period / 2 - sample
+        if not fit.mains_locked:
+            step, phases = known_hz * period / rate, known_hz / rate * middles
+        nearest = np.abs(middles).argmin()
+        phases = phases - phases[nearest] + known_phase + middles[nearest] * known_hz / rate
     # Taking out the receiver's DC also takes whichever tone the carrier offset put there.
     spoilt = round(-clocks.frequency * period)
     harmonics = fit_harmonics(aligned.periods, phases, step, fit.mains_locked, spoilt)
 
     centers, powers = _band_powers(harmonics.residual)
-    shows_mains = fit.mains_locked
+    shows_mains = fit.mains_locked or bool(reference)
     if not shows_mains:
         levels = np.log(powers + 1e-30).astype(complex)
         steps = [hertz * period / rate for hertz in nominal]

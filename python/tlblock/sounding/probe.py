@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ..link.pseudorandom import random_words
+from ..modem.pseudorandom import random_words
 from ..support import checks
 
 #: The tones reach this many cycles per sample either side of the centre.

@@ -15,6 +15,8 @@ constexpr int max_load = 10;
 
 void map(const uint8_t* bits, const uint8_t* loads, size_t period, cfloat* symbols, size_t count);
 
+cfloat nearest(cfloat symbol, int load);
+
 //! Writes log(P(1) / P(0)) for each bit, from the nearest decision boundary alone. Each of
 //! `variances` is the complex noise variance of `run` consecutive symbols.
 void soft_bits(const cfloat* symbols, const float* variances, size_t run, const uint8_t* loads,

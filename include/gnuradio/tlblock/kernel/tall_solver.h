@@ -23,6 +23,12 @@ enum class solve_method {
     iterative, //!< iterative wherever that is accurate, even if slower
 };
 
+//! QAM with this many bits a symbol, scaled from unit energy.
+struct constellation {
+    int load;
+    float amplitude = 1;
+};
+
 struct solve_report {
     //! Some symbols could not be seen: the channel was 60 dB below its mean, or singular.
     bool vanished = false;
@@ -51,11 +57,16 @@ public:
     //! Allocates only if the memory differs from the last channel's.
     void set_channel(channel_model::sptr model, double noise_variance);
 
-    //! `phase` is the mains phase of received[0], and `step` its advance per sample.
-    solve_report solve(double phase, double step, const T* received, T* symbols);
+    void set_noise_variance(double noise_variance);
 
-    //! The share of a symbol that the MMSE solution passed in the last block, on average.
-    double gain();
+    /*!
+     * `phase` is the mains phase of received[0], and `step` its advance per sample.
+     *
+     * With `feedback`, each symbol is decided in turn and cancelled from the rest. The output is
+     * then unbiased and not yet decided, and `variances`, if not null, gets its error's.
+     */
+    solve_report solve(double phase, double step, const T* received, T* symbols,
+                       const constellation* feedback = nullptr, float* variances = nullptr);
 
     block_layout layout() const { return d_layout; }
 
@@ -64,8 +75,6 @@ private:
     solve_method d_method;
     channel_model::sptr d_model;
     double d_noise_variance = 0;
-    double d_phase = 0, d_step = 0;
-    bool d_frozen_is_current = false;
     std::unique_ptr<direct_solver<T>> d_direct;
     std::unique_ptr<iterative_solver<T>> d_iterative;
 };

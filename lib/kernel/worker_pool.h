@@ -7,7 +7,7 @@
 #include <thread>
 #include <vector>
 
-namespace gr::tlblock {
+namespace gr::tlblock::kernel {
 
 //! Shares numbered jobs among threads, of which the caller is number 0.
 class worker_pool
@@ -77,4 +77,4 @@ private:
     std::vector<std::thread> d_threads;
 };
 
-} // namespace gr::tlblock
+} // namespace gr::tlblock::kernel

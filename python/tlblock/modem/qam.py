@@ -1,12 +1,15 @@
 """Gray-coded QAM of unit mean energy."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
 from ..support import checks
 
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
+MAX_LOAD = 10
 
 
 def modulation_name(text: str) -> str:
@@ -35,3 +38,19 @@ def hard_bits(symbols: np.ndarray, loads: ArrayLike) -> np.ndarray:
 def decision_errors(symbols: np.ndarray, load: int, run: int) -> np.ndarray:
     """The mean squared distance to the nearest point, for each `run` symbols."""
     return _native.qam_decision_errors(symbols, load, run)
+
+
+def bit_error_rate(load: int, snr: ArrayLike) -> np.ndarray:
+    """In Gaussian noise, counting errors to the nearest neighbours only. `snr` is a ratio."""
+    from scipy.special import erfc
+
+    levels = np.array([2 ** ((load + 1) // 2), 2 ** (load // 2)])
+    squared_half_spacing = 3 / (np.sum(levels**2) - 2)
+    return np.sum(1 - 1 / levels) / load * erfc(np.sqrt(squared_half_spacing * np.asarray(snr)))
+
+
+@lru_cache(maxsize=256)
+def required_snr(load: int, ber: float) -> float:
+    from scipy.optimize import brentq
+
+    return float(brentq(lambda snr: bit_error_rate(load, snr) - ber, 0, 1e6, rtol=1e-9))

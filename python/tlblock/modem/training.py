@@ -1,13 +1,22 @@
 """Known blocks among the data, spread over the mains cycle."""
 
+import math
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
+from ..model.channel import Channel
 from ..model.lifted import checked_layout
 from ..support import checks
 from . import qam
 from .pseudorandom import random_bits, random_words
 
 _MAX_PERIOD = 1 << 26
+# The error of the estimate then adds about 0.15 dB to the noise.
+_SYMBOLS_PER_COEFFICIENT = 30
+_MAX_ORDER = 100
+_MAX_WINDOW = 1 << 24
 
 
 class Training:
@@ -62,3 +71,42 @@ class Training:
         before_training, _ = self.blocks(block + 1, len(chosen))
         known[before_training, self.symbols_per_block :] = True
         return sent.ravel()[skip : skip + count], known.ravel()[skip : skip + count]
+
+
+def require_training(training: Any, real: bool) -> Training:
+    if not isinstance(training, Training):
+        raise ValueError(f"training must be a tlblock.Training, not {training!r}")
+    if real and np.iscomplexobj(training.symbols):
+        raise ValueError("a float block needs Training(..., real=True)")
+    return training
+
+
+@dataclass(frozen=True)
+class TrainingDesign:
+    training: Training
+    #: Samples for each estimate, and the highest order to consider.
+    window: int
+    max_order: int
+
+
+def design_training(
+    channel: Channel, noise_variance: float, block: int, guard: int, seed: int = 0
+) -> TrainingDesign:
+    """Sized as a link's designer would size it: from the line's length and speed of change. The
+    receiver gets nothing else of the channel."""
+    negligible = max(noise_variance, 1e-8 * channel.power) / 100
+    order = next(
+        (m for m in range(_MAX_ORDER) if channel.truncation_error(m) <= negligible), _MAX_ORDER
+    )
+    harmonics = 2 * order + 1
+    needed = _SYMBOLS_PER_COEFFICIENT * harmonics * (guard + 1) / (block - guard)
+    groups = max(math.ceil(needed), 6 * harmonics, 32)
+    period = channel.sample_rate / channel.mains_hz if order else 1.0
+    if period > _MAX_WINDOW:
+        raise ValueError(
+            f"this channel's mains period is {period:.0f} samples; estimating it takes at most "
+            f"{_MAX_WINDOW}"
+        )
+    interval = max(8, math.ceil(period / (groups * block)))
+    training = Training(block, guard, interval, groups=groups, seed=seed)
+    return TrainingDesign(training, groups * interval * block, max(order + 2, 35))

@@ -1,0 +1,186 @@
+"""The block that turns bytes and PDUs into frames."""
+
+from __future__ import annotations
+
+import collections
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..link.carriage import pack_timing
+from ..link.frames import PLANNED, UNKNOWN_SIZE, Fragment, FrameCodec
+from ..link.layout import PATTERN_FRAMES, FrameLayout
+from ..link.messages import MAX_PDU_BYTES
+from ..link.settings import LinkSettings, require_settings
+from ..modem import qam
+from ..support import checks
+from .stage import Batch, Output, Stage, StageBlock
+
+_FRAMES_AT_ONCE = 4
+_MAX_QUEUED_FRAMES = 1 << 12
+_MAX_QUEUED_BYTES = 1 << 25
+
+
+class _MainsAnchors:
+    """The mains phase at any time in the stream, from the latest word on it."""
+
+    def __init__(self, mains_hz: float) -> None:
+        self._anchors: collections.deque[tuple[float, float, float]] = collections.deque()
+        self._free_running = 0.0, 0.0, mains_hz
+
+    def add(self, seconds: float, phase: float, mains_hz: float) -> None:
+        numbers = checks.number("seconds", seconds), checks.number("phase", phase)
+        self._anchors.append((*numbers, checks.positive("mains_hz", mains_hz)))
+
+    def at(self, seconds: float) -> tuple[float, float]:
+        while len(self._anchors) > 1 and self._anchors[1][0] <= seconds:
+            self._anchors.popleft()
+        start, phase, hertz = self._anchors[0] if self._anchors else self._free_running
+        return phase + (seconds - start) * hertz, hertz
+
+
+class _Encoding(Stage):
+    outputs = (np.complex64,)
+
+    def __init__(self, settings: LinkSettings) -> None:
+        self._codec, self._plan = FrameCodec(FrameLayout(settings)), settings.plan
+        self._load = PLANNED if self._plan else qam.BITS_PER_SYMBOL[settings.modulation]
+        self._frame_seconds = self._codec.layout.frame_samples / settings.sample_rate
+        self.anchors = _MainsAnchors(self._plan.mains_hz if self._plan else 50.0)
+        self.frames = self._offered_bytes = 0
+        self._timing = b""
+
+    def mean_capacity(self) -> float:
+        return self._offered_bytes / max(self.frames, 1)
+
+    def _next_capacity(self) -> int:
+        """Fixes the next frame's timing, and gives its bytes."""
+        phase, hertz = self.anchors.at(self.frames * self._frame_seconds)
+        if self._plan:
+            self._timing = pack_timing(phase, hertz / self._plan.mains_hz)
+        self._capacity = self._codec.capacity(
+            self._load, self.frames % PATTERN_FRAMES, self._timing
+        )
+        return self._capacity
+
+    def _encode(self, fragment: Fragment | None) -> np.ndarray:
+        self.frames += 1
+        self._offered_bytes += self._capacity
+        return self._codec.encode(self.frames - 1, self._load, fragment, self._timing)
+
+
+class _StreamEncoding(_Encoding):
+    """The whole stream is one message, whose last fragment gives its size if nothing else does."""
+
+    inputs = (np.uint8,)
+
+    def __init__(self, settings: LinkSettings, size: int | None, message: int) -> None:
+        super().__init__(settings)
+        self.batch_size = _FRAMES_AT_ONCE * max(self._next_capacity(), 16)
+        self._size, self._message = size, message
+        self._pending = b""
+
+    def process(self, batch: Batch) -> Output:
+        data, end = self._pending + batch.samples.tobytes(), batch.first + len(batch.samples)
+        if self._size == 0 and end:
+            raise ValueError("the stream has bytes, but its stated size is 0")
+        total = self._size if self._size is not None else end if batch.is_last else UNKNOWN_SIZE
+        frames: list[np.ndarray] = []
+        while data:
+            offset = (end - len(data)) % total
+            length = min(self._next_capacity(), total - offset)
+            if len(data) < length and not batch.is_last:
+                break
+            if len(frames) > _MAX_QUEUED_FRAMES:
+                raise ValueError("the plan carries too few bits to fill a frame")
+            frames.append(self._encode(Fragment(self._message, offset, total, data[:length])))
+            data = data[length:]
+        self._pending = data
+        if batch.is_last:
+            # Empty fragments repeat the size, and give the receiver a full window of training.
+            for _ in range(max(self._codec.layout.window_frames - self.frames, 1)):
+                self._next_capacity()
+                frames.append(self._encode(Fragment(self._message, total, total, b"")))
+            # One silent block lets the filters and the line ring out.
+            frames.append(0 * self._codec.layout.training)
+        return Output([np.concatenate(frames)] if frames else [])
+
+
+class _PduEncoding(_Encoding):
+    """Never ends: idle frames keep the receiver locked between PDUs."""
+
+    def __init__(self, settings: LinkSettings, message: int) -> None:
+        super().__init__(settings)
+        #: What is left of each PDU.
+        self._queue: collections.deque[Fragment] = collections.deque()
+        self._queued_bytes, self._message = 0, message
+
+    def enqueue(self, pdu: Any) -> None:
+        log = gr.logger("frame_encoder")
+        if not (pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu))):
+            log.error("message ignored: it is not a PDU of bytes")
+        elif pmt.length(pmt.cdr(pdu)) > MAX_PDU_BYTES:
+            log.error(f"PDU ignored: it is longer than {MAX_PDU_BYTES} bytes")
+        elif len(self._queue) > _MAX_QUEUED_FRAMES or self._queued_bytes > _MAX_QUEUED_BYTES:
+            log.error("PDU dropped: they arrive faster than the link carries them")
+        else:
+            data = bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
+            self._queue.append(Fragment(self._message, 0, len(data), data))
+            self._queued_bytes += len(data)
+            self._message += 1
+
+    def process(self, batch: Batch) -> Output:
+        capacity = self._next_capacity()
+        if not (self._queue and capacity):
+            return Output([self._encode(None)])
+        left = self._queue.popleft()
+        part, rest = left.data[:capacity], left.data[capacity:]
+        if rest:
+            self._queue.appendleft(replace(left, offset=left.offset + capacity, data=rest))
+        self._queued_bytes -= len(part)
+        return Output([self._encode(replace(left, data=part))])
+
+
+class frame_encoder(StageBlock):
+    """Bytes in, or with `pdus` PDUs on the port "pdus"; frames of symbols, with training, out.
+
+    Args:
+        size: the message's length in bytes, if known, so that a receiver can name a lost end.
+            A stream that goes on beyond it counts as repeats of the message.
+        message: a number that tells this transmission from others.
+
+    With a plan, the port "mains" takes a mains tracker's messages; until then the mains runs free.
+    """
+
+    _stage: _Encoding
+
+    def __init__(
+        self,
+        settings: LinkSettings | None = None,
+        *,
+        pdus: bool = False,
+        size: int | None = None,
+        message: int = 0,
+    ) -> None:
+        settings = require_settings(settings)
+        message = checks.integer("message", message, 0, 2**32 - 1)
+        if pdus:
+            stage = _PduEncoding(settings, message)
+            super().__init__(stage)
+            self._listen("pdus", stage.enqueue)
+        else:
+            size = None if size is None else checks.integer("size", size, 0, UNKNOWN_SIZE - 1)
+            super().__init__(_StreamEncoding(settings, size, message))
+        anchors = self._stage.anchors
+        self._listen("mains", lambda anchor: anchors.add(*pmt.to_python(anchor)))
+
+    def frames(self) -> int:
+        """How many have been encoded."""
+        return self._stage.frames
+
+    def add_mains_anchor(self, seconds: float, phase: float, mains_hz: float) -> None:
+        """Says where the mains is, so long after the first sample. Give them in order."""
+        self._stage.anchors.add(seconds, phase, mains_hz)

@@ -1,0 +1,165 @@
+"""A plan of bits and power, and its file; docs/loading.md describes that."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model.channel import Channel, require_channel
+from ..model.lifted import checked_layout
+from ..noise.model import Noise
+from ..support import checks, limits
+from ..support.archives import read_archive, require_version, write_archive
+from ..support.files import PathLike
+from ..support.units import decibels
+from . import qam
+from .loader import load_bits
+from .schemes import SLOTS, Scheme
+from .simulation import Simulation
+from .waveform import SCHEMES, Loading, Waveform
+
+FORMAT_VERSION = 1
+TARGET_BER = 1e-3
+
+_NUMBERS = ("sample_rate", "mains_hz", "target_ber", "snr_db", "bit_rate")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What to send on each mode in each slot of the mains cycle. Made by `make_plan`.
+
+    Attributes:
+        sample_rate: of the blocks' samples, which for the link is its symbol rate.
+        snr_db: that it was made for.
+        bit_rate: bits a second, less the guard and any training, before error correction.
+        is_for_link: whether it is for `tx` and `rx`, with their pulse shaping.
+    """
+
+    _waveform: Waveform
+    _loading: Loading
+    sample_rate: float
+    mains_hz: float
+    target_ber: float
+    snr_db: float
+    bit_rate: float
+    is_for_link: bool = False
+
+    @property
+    def scheme(self) -> Scheme:
+        return self._waveform.scheme
+
+    @property
+    def scheme_name(self) -> str:
+        return self._waveform.name
+
+    @property
+    def block_length(self) -> int:
+        return self._waveform.block_length
+
+    @property
+    def guard_length(self) -> int:
+        return self._waveform.guard_length
+
+    @property
+    def bits(self) -> np.ndarray:
+        """From 0 to 10, of shape (slots, modes)."""
+        return self._loading.bits
+
+    @property
+    def power(self) -> np.ndarray:
+        """Of the same shape, with a mean of at most 1."""
+        return self._loading.power
+
+    def __repr__(self) -> str:
+        return f"<Plan: {self.scheme_name}, {self.bits.shape}, {self.bit_rate:.4g} b/s>"
+
+    def save(self, path: PathLike) -> None:
+        """Writes a versioned .npz under exactly this name."""
+        names = (*_NUMBERS, "block_length", "guard_length", "bits", "power", "is_for_link")
+        arrays = {name: getattr(self, name) for name in names}
+        for name in ("tones", "matrices"):
+            if getattr(self.scheme, name) is not None:
+                arrays[name] = getattr(self.scheme, name)
+        write_archive(path, {"plan_version": FORMAT_VERSION, "scheme": self.scheme_name, **arrays})
+
+    @classmethod
+    def load(cls, path: PathLike) -> Plan:
+        return read_archive(path, "plan", _from_arrays)
+
+
+def _scheme(arrays: dict[str, np.ndarray], name: str, layout: tuple[int, int]) -> Scheme:
+    if name == "eigenmodes":
+        rates = arrays["sample_rate"].item(), arrays["mains_hz"].item()
+        return Scheme.from_matrix(arrays["matrices"], *rates)
+    if name == "ofdm":
+        return Scheme.ofdm(*layout, np.isin(np.arange(layout[0] - layout[1]), arrays["tones"]))
+    return Scheme.single_carrier(*layout)
+
+
+def _from_arrays(arrays: dict[str, np.ndarray]) -> Plan:
+    require_version(arrays["plan_version"], FORMAT_VERSION)
+    name = checks.choice("scheme", str(arrays["scheme"]), SCHEMES)
+    block, guard = checked_layout(arrays["block_length"].item(), arrays["guard_length"].item())
+    scheme = _scheme(arrays, name, (block, guard))
+    bits, power = (checks.numeric_array(key, arrays[key], 2).real for key in ("bits", "power"))
+    slots = checks.integer("slots", len(bits), 1, limits.MAX_SLOTS)
+    fits = bits.shape == power.shape == (slots, scheme.symbols) and scheme.samples == block - guard
+    if not (fits and scheme.slots in (1, slots)):
+        raise ValueError(f"its bits, power and {scheme} do not fit together")
+    if not (
+        np.isin(bits, range(qam.MAX_LOAD + 1)).all()
+        and bits.any()
+        and 0 <= power.min() <= power.max() < 1e9
+    ):
+        raise ValueError("its bits must be from 0 to 10 and not all 0, and its power from 0 to 1e9")
+    numbers: dict[str, Any] = {key: checks.number(key, arrays[key].item()) for key in _NUMBERS}
+    for key in ("sample_rate", "mains_hz"):
+        checks.positive(key, numbers[key])
+    checks.number("target_ber", numbers["target_ber"], 1e-12, 0.05)
+    loading = Loading(bits.astype(np.uint8), power.astype(np.float32))
+    waveform = Waveform(name, block, guard, scheme)
+    return Plan(waveform, loading, **numbers, is_for_link=bool(arrays["is_for_link"].item()))
+
+
+def make_plan(
+    channel: Channel,
+    noise: Noise,
+    scheme: str = "ofdm",
+    target_ber: float = TARGET_BER,
+    *,
+    block_length: int | None = None,
+    guard_length: int | None = None,
+    slots: int = SLOTS,
+    notches: Sequence[tuple[float, float]] = (),
+    known_channel: bool = False,
+    unbiased: bool = True,
+) -> Plan:
+    """Loads the most bits that symbols of unit mean energy carry at `target_ber`.
+
+    Args:
+        scheme: "single", "dfe", "ofdm" or "eigenmodes".
+        notches: bands to leave empty, each (from Hz, to Hz).
+        known_channel: plan for a receiver that is told the channel, not one that estimates it.
+        unbiased: as that receiver's equalizer has it.
+    """
+    name = checks.choice("scheme", scheme, SCHEMES)
+    target = checks.number("target_ber", target_ber, 1e-12, 0.05)
+    slots = checks.integer("slots", slots, 1, limits.MAX_SLOTS)
+    if not (isinstance(noise, Noise) and noise.variance and not noise.real):
+        raise ValueError("a plan needs a complex tlblock.Noise whose variance is above 0")
+    rates = require_channel(channel).sample_rate, channel.mains_hz
+    if rates != (noise.sample_rate, noise.mains_hz):
+        raise ValueError(f"the noise must have the channel's sample rate and mains, {rates}")
+    waveform = Waveform.design(name, channel, noise, block_length, guard_length, slots, notches)
+    simulation = Simulation(channel, noise, waveform, known_channel, unbiased)
+    loaded = load_bits(simulation, slots, target, "tlblock plan")
+    snr_db = decibels(channel.power / noise.variance)
+    if not loaded.loading.bits.any():
+        raise ValueError(
+            f"at {snr_db:.1f} dB SNR, no mode carries a bit with errors below {target:g}"
+        )
+    rate = loaded.bits_per_sample * channel.sample_rate
+    return Plan(waveform, loaded.loading, *rates, target, snr_db, rate)

@@ -1,0 +1,97 @@
+"""A block layout with its scheme, and the bits and power on each of its modes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _native
+from ..model.channel import Channel
+from ..model.lifted import checked_layout
+from ..noise.model import Noise
+from ..support import checks
+from . import qam
+from .schemes import SLOTS, Scheme, tone_mask
+
+#: What the blocks can send and receive, and what only sweeps have, to compare with.
+SCHEMES = ("single", "dfe", "ofdm", "eigenmodes")
+BASELINES = ("cp-ofdm", "cp-ofdm-static")
+
+
+@dataclass(frozen=True)
+class Waveform:
+    name: str
+    block_length: int
+    guard_length: int
+    scheme: Scheme
+
+    @classmethod
+    def design(
+        cls,
+        name: str,
+        channel: Channel,
+        noise: Noise,
+        block_length: int | None = None,
+        guard_length: int | None = None,
+        slots: int = SLOTS,
+        notches: Sequence[tuple[float, float]] = (),
+    ) -> Waveform:
+        """By default the guard is the channel's memory, and a fifth of the block at most."""
+        name = checks.choice("scheme", name, SCHEMES + BASELINES)
+        guard = channel.memory if guard_length is None else guard_length
+        guard = checks.integer("guard_length (at least the memory)", guard, channel.memory)
+        block = max(256, 1 << (4 * guard).bit_length()) if block_length is None else block_length
+        block, guard = checked_layout(block, guard)
+        mask = None
+        if notches:
+            mask = tone_mask(block - guard, channel.sample_rate, notches, channel.center_frequency)
+        if name in ("single", "dfe"):
+            if notches:
+                raise ValueError("a single carrier cannot leave notches; use ofdm or eigenmodes")
+            scheme = Scheme.single_carrier(block, guard)
+        elif name == "eigenmodes":
+            scheme = Scheme.eigenmodes(channel, block, guard, noise, slots=slots, mask=mask)
+        else:
+            scheme = Scheme.ofdm(block, guard, mask)
+        return cls(name, block, guard, scheme)
+
+
+@dataclass(frozen=True)
+class Loading:
+    """`bits` and `power` have a row for each slot of the mains cycle and a column for each mode."""
+
+    bits: np.ndarray
+    power: np.ndarray
+
+    @classmethod
+    def uniform(cls, load: int, modes: int, slots: int = 1) -> Loading:
+        return cls(np.full((slots, modes), load, np.uint8), np.ones((slots, modes), np.float32))
+
+    @property
+    def slots(self) -> int:
+        return len(self.bits)
+
+    def block_bits(self, slots: np.ndarray) -> np.ndarray:
+        return self.bits.sum(axis=1, dtype=np.int64)[slots]
+
+    def modulate(self, bits: np.ndarray, slots: np.ndarray) -> np.ndarray:
+        """A row of symbols for each block, given its slot."""
+        loads = self.bits[slots]
+        symbols = _native.qam_map(bits, loads, loads.size).reshape(loads.shape)
+        symbols *= np.sqrt(self.power)[slots]
+        return symbols
+
+    def soft_bits(
+        self, symbols: np.ndarray, slots: np.ndarray, variances: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`variances`, shaped like `bits`, are relative to each mode's power."""
+        scaled = symbols * (1 / np.sqrt(np.maximum(self.power, np.float32(1e-30))))[slots]
+        return qam.soft_bits(
+            scaled, self.bits[slots], 1.0 if variances is None else variances[slots]
+        )
+
+    def feedback(self) -> list[tuple[int, float]]:
+        """Each slot's bits and amplitude on a single carrier."""
+        return list(zip(self.bits[:, 0].tolist(), np.sqrt(self.power[:, 0]).tolist()))

@@ -1,0 +1,1 @@
+"""Error-rate studies over many channels, schemes and SNRs."""

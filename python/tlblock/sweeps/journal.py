@@ -1,0 +1,28 @@
+"""Finished points on disk, so that a sweep which is killed loses only those under way."""
+
+import contextlib
+import dataclasses
+import json
+from pathlib import Path
+
+from ..support.files import PathLike, check_writable
+from .points import SweepPoint
+
+
+class Journal:
+    """A line of JSON for each point, under its task's key. With no path it only remembers."""
+
+    def __init__(self, path: PathLike | None) -> None:
+        self._path = None if path is None else check_writable(path)
+        self.points: dict[str, SweepPoint] = {}
+        for line in Path(path).read_bytes().splitlines() if path and Path(path).exists() else []:
+            # A kill may have cut the last line short.
+            with contextlib.suppress(ValueError, TypeError, KeyError):
+                entry = json.loads(line)
+                self.points[entry["key"]] = SweepPoint(**entry["point"])
+
+    def add(self, key: str, point: SweepPoint) -> None:
+        self.points[key] = point
+        if self._path:
+            with self._path.open("a") as file:
+                file.write("\n" + json.dumps({"key": key, "point": dataclasses.asdict(point)}))

@@ -1,0 +1,157 @@
+"""One point of a sweep: what is asked, how it is measured, and the result."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _native
+from ..estimation.blas import single_threaded_blas
+from ..formats.channels import load_channel
+from ..model.channel import Channel
+from ..modem import qam
+from ..modem.capacity import capacity
+from ..modem.loader import load_bits
+from ..modem.simulation import Simulation
+from ..modem.waveform import Loading, Waveform
+from ..noise.model import Noise
+from ..support.units import decibels
+
+LOADED = "loaded"
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all points of a sweep share; `sweep` describes it."""
+
+    known_channel: bool
+    seed: int
+    errors: int
+    max_bits: int
+    noise: Any
+    target_ber: float
+    slots: int
+    notches: tuple[tuple[float, float], ...]
+    block_length: int | None
+    guard_length: int | None
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    #: A preset is left to the worker to build.
+    channel: Channel | str
+    scheme: str
+    modulation: str
+    snr_db: float
+    settings: Settings
+
+    def key(self) -> str:
+        """The same only for tasks that give the same result."""
+        channel: Any = self.channel
+        if isinstance(channel, Channel):
+            arrays = (channel.coefficients, *channel.basis._arrays().values())
+            digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+            channel = [
+                digest,
+                repr(channel),
+                channel.center_frequency,
+                channel.metadata.get("noise"),
+            ]
+        parts = self.name, channel, self.scheme, self.modulation, self.snr_db, _native.version
+        text = json.dumps([*parts, dataclasses.astuple(self.settings)], default=repr)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """A row of the CSV. Errors are counted before any error correction.
+
+    Attributes:
+        ber_low, ber_high: the 95 % confidence interval.
+        throughput_bps: bits sent a second, less the guard and any training.
+        capacity_bps: by water-filling, at the same mean power.
+    """
+
+    channel: str
+    scheme: str
+    modulation: str
+    snr_db: float
+    bits: int
+    errors: int
+    ber: float
+    ber_low: float
+    ber_high: float
+    evm_db: float
+    throughput_bps: float
+    capacity_bps: float
+
+
+def confidence_interval(bits: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
+    """Clopper and Pearson's, from each block's counts. Errors come in bursts, so the counts are
+    first divided by how much more they scatter between blocks than independent ones would."""
+    from scipy.special import betaincinv
+
+    total, wrong = float(bits.sum()), float(errors.sum())
+    if not total:
+        return 0.0, 1.0
+    scatter = np.sum((errors - bits * (wrong / total)) ** 2)
+    burstiness = max(scatter / max(wrong * (1 - wrong / total), 1e-9), 1)
+    n, k, tail = total / burstiness, wrong / burstiness, (1 - CONFIDENCE) / 2
+    low = betaincinv(k, n - k + 1, tail) if wrong else 0.0
+    return float(low), float(betaincinv(k + 1, n - k, 1 - tail)) if wrong < total else 1.0
+
+
+def measure(task: Task) -> SweepPoint:
+    """Runs in a worker. Its random numbers depend on the seed and the point alone."""
+    _native.use_repeatable_ffts()
+    with single_threaded_blas():
+        try:
+            return _measure(task, task.settings)
+        except ValueError as error:
+            raise ValueError(f"{task.name}, {task.scheme} at {task.snr_db:g} dB: {error}") from None
+
+
+def _measure(task: Task, settings: Settings) -> SweepPoint:
+    channel = load_channel(task.channel)
+    noise = Noise.of(channel, settings.noise, variance=channel.power * 10 ** (-task.snr_db / 10))
+    slots = 1 if task.scheme == "cp-ofdm-static" else settings.slots
+    sizes = settings.block_length, settings.guard_length
+    waveform = Waveform.design(task.scheme, channel, noise, *sizes, slots, settings.notches)
+    simulation = Simulation(channel, noise, waveform, settings.known_channel)
+    limit = capacity(channel, noise, waveform.scheme.symbols / waveform.block_length)
+    label = f"tlblock sweep {settings.seed} {task.scheme} {task.modulation} {task.snr_db}"
+    if task.modulation == LOADED:
+        loading = load_bits(simulation, slots, settings.target_ber, f"{label} plan").loading
+    else:
+        loading = Loading.uniform(qam.BITS_PER_SYMBOL[task.modulation], waveform.scheme.symbols)
+
+    counts: list[tuple[np.ndarray, np.ndarray]] = []
+    bits = errors = samples = 0
+    error_energy = energy = 0.0
+    while not counts or (0 < bits < settings.max_bits and errors < settings.errors):
+        outcome = simulation.run(loading, f"{label} {len(counts)}")
+        counts.append((outcome.bits, outcome.bit_errors))
+        bits, errors = bits + int(outcome.bits.sum()), errors + int(outcome.bit_errors.sum())
+        samples += outcome.samples
+        error_energy += outcome.errors.sum(where=loading.bits[outcome.slots] > 0, dtype=float)
+        energy += loading.power[outcome.slots].sum(dtype=float)
+    return SweepPoint(
+        task.name,
+        task.scheme,
+        task.modulation,
+        task.snr_db,
+        bits,
+        errors,
+        errors / max(bits, 1),
+        *confidence_interval(*map(np.concatenate, zip(*counts))),
+        round(decibels(error_energy / energy), 3) if energy else 0.0,
+        bits / samples * channel.sample_rate,
+        limit,
+    )

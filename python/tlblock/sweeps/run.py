@@ -1,0 +1,120 @@
+"""The sweep as a function."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..formats.channels import load_channel
+from ..model.channel import Channel
+from ..modem import qam
+from ..modem.plan import TARGET_BER
+from ..modem.schemes import SLOTS
+from ..modem.waveform import BASELINES, SCHEMES
+from ..networks.presets import is_preset
+from ..noise.components import parse_noise
+from ..support import checks, limits
+from ..support.files import PathLike
+from ..support.progress import Progress
+from .journal import Journal
+from .points import LOADED, Settings, SweepPoint, Task
+from .workers import on_cluster, on_processes
+
+ERRORS, MAX_BITS = 200, 20_000_000
+
+_MAX_POINTS = 1_000_000
+
+
+def _listed(value: Any) -> list[Any]:
+    is_many = isinstance(value, Iterable) and not isinstance(value, str)
+    return list(dict.fromkeys(value)) if is_many else [value]
+
+
+def _channels(specs: Sequence[Any]) -> Iterator[tuple[str, Channel | str]]:
+    for number, spec in enumerate(specs):
+        if isinstance(spec, Channel):
+            yield f"channel {number}", spec
+        elif homes := re.fullmatch(r"random-home:(\d{1,18})-(\d{1,18})", str(spec).lower()):
+            first = int(homes[1])
+            last = checks.integer("the last home's seed", int(homes[2]), first, first + 99_999)
+            yield from ((f"random-home:{seed}",) * 2 for seed in range(first, last + 1))
+        else:
+            channel = load_channel(spec)
+            yield str(spec), spec if isinstance(spec, str) and is_preset(spec) else channel
+
+
+def sweep(
+    channels: Any,
+    snr_db: float | Iterable[float],
+    schemes: str | Iterable[str] = "single",
+    modulations: str | Iterable[str] = "qpsk",
+    *,
+    known_channel: bool = False,
+    noise: Any = None,
+    seed: int = 0,
+    errors: int = ERRORS,
+    max_bits: int = MAX_BITS,
+    target_ber: float = TARGET_BER,
+    slots: int = SLOTS,
+    notches: Iterable[tuple[float, float]] = (),
+    block_length: int | None = None,
+    guard_length: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    journal: PathLike | None = None,
+) -> list[SweepPoint]:
+    """Measures every combination. A seed gives the same numbers on any number of workers.
+
+    Args:
+        channels: one or several, each a `Channel`, a CHANNEL or a range like "random-home:0-99".
+        schemes: "single", "dfe", "ofdm", "eigenmodes", "cp-ofdm" or "cp-ofdm-static".
+        modulations: names, or "loaded" for the most bits at `target_ber`.
+        known_channel: tell the receiver the channel and the noise, and send no training.
+        noise: a description; by default what each channel names, or else white.
+        errors, max_bits: a point runs whole batches until it has either.
+        scheduler: a Dask scheduler's address, in place of `workers` local processes.
+        journal: a file that keeps finished points, from which a later call resumes.
+    """
+    if noise is not None:
+        parse_noise(noise)
+    settings = Settings(
+        bool(known_channel),
+        checks.integer("seed", seed),
+        checks.integer("errors", errors, 1),
+        checks.integer("max_bits", max_bits, 1),
+        noise,
+        checks.number("target_ber", target_ber, 1e-12, 0.05),
+        checks.integer("slots", slots, 1, limits.MAX_SLOTS),
+        tuple((float(low), float(high)) for low, high in notches),
+        block_length,
+        guard_length,
+    )
+    workers = None if workers is None else checks.integer("workers", workers, 1, 4096)
+    axes: list[Any] = [
+        [checks.choice("scheme", name, SCHEMES + BASELINES) for name in _listed(schemes)],
+        [
+            LOADED if str(m).lower() == LOADED else qam.modulation_name(m)
+            for m in _listed(modulations)
+        ],
+        [checks.number("snr_db", snr, -30, 200) for snr in _listed(snr_db)],
+        list(_channels(_listed(channels))),
+    ]
+    checks.integer("the number of points", np.prod([len(axis) for axis in axes]), 1, _MAX_POINTS)
+    tasks = [
+        Task(name, channel, scheme, modulation, snr, settings)
+        for (name, channel), scheme, modulation, snr in itertools.product(axes[3], *axes[:3])
+    ]
+    keys, done = [task.key() for task in tasks], Journal(journal)
+    left = [task for task, key in zip(tasks, keys) if key not in done.points]
+    if left:
+        results: Any = on_cluster(left, scheduler) if scheduler else on_processes(left, workers)
+        with Progress("sweep", len(left)) as progress, contextlib.closing(results):
+            for count, (task, point) in enumerate(results, 1):
+                done.add(task.key(), point)
+                progress.reach(count, f"{len(tasks) - len(left) + count} of {len(tasks)} points")
+    return [done.points[key] for key in keys]
