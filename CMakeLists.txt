@@ -12,6 +12,7 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 option(TLBLOCK_WERROR "Treat compiler warnings as errors" OFF)
+set(TLBLOCK_SANITIZE "" CACHE STRING "Sanitizers for the library, such as address,undefined")
 set(TLBLOCK_PYTHON "" CACHE FILEPATH "Python to build for; by default the one GNU Radio uses")
 
 # GNU Radio's package would otherwise ask for Boost's test library.
@@ -25,6 +26,24 @@ include(GNUInstallDirs)
 
 add_compile_options(-Wall -Wextra $<$<BOOL:${TLBLOCK_WERROR}>:-Werror>)
 
+if(TLBLOCK_PYTHON)
+    set(PYTHON_EXECUTABLE ${TLBLOCK_PYTHON})
+endif()
+# A wheel keeps everything inside the package.
+set(data_folder share/gnuradio)
+if(SKBUILD)
+    set(GR_PYTHON_DIR .)
+    set(data_folder gnuradio/tlblock/${data_folder})
+elseif(CMAKE_INSTALL_PREFIX STREQUAL /usr AND EXISTS /etc/debian_version)
+    # GNU Radio's own guess for this prefix is a folder that Debian's Python does not search.
+    set(GR_PYTHON_DIR lib/python3/dist-packages)
+endif()
+get_filename_component(python_folder ${GR_PYTHON_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
+
 add_subdirectory(lib)
 add_subdirectory(python/tlblock)
-install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
+install(DIRECTORY grc/ DESTINATION ${data_folder}/grc/blocks)
+install(DIRECTORY examples/ DESTINATION ${data_folder}/examples/tlblock PATTERN __pycache__ EXCLUDE)
+if(NOT SKBUILD)
+    include(cmake/Install.cmake)
+endif()

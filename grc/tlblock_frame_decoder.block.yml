@@ -18,6 +18,11 @@ parameters:
   dtype: int
   default: '32'
   hide: part
+- id: plan
+  label: Plan file
+  dtype: file_open
+  default: ''
+  hide: part
 
 inputs:
 - domain: stream
@@ -38,11 +43,12 @@ asserts:
 
 templates:
   imports: from gnuradio import tlblock
-  make: tlblock.frame_decoder(tlblock.LinkSettings(sample_rate=${sample_rate}, block_length=${block_length}, guard_length=${guard_length}))
+  make: tlblock.frame_decoder(tlblock.LinkSettings(sample_rate=${sample_rate}, block_length=${block_length}, guard_length=${guard_length}, plan=tlblock.Plan.load(${plan}) if ${plan} else None))
 
 documentation: |-
   Equalized frames in; the bytes and PDUs of those that pass their CRC out.
 
   Sample rate, Block length, Guard length: the same in every block of the link, at both ends. A symbol takes two samples. The guard must hold the line's echoes and about 8 symbols more.
+  Plan file: from tlblock plan --link, the same at both ends, in place of one modulation. Its rate and lengths must match the block's.
 
 file_format: 1

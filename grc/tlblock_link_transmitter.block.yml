@@ -13,8 +13,8 @@ parameters:
   label: Modulation
   dtype: enum
   default: qpsk
-  options: [bpsk, qpsk, 16qam, 64qam]
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 1024qam]
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM]
 - id: sample_rate
   label: Sample rate (S/s)
   dtype: real
@@ -29,6 +29,11 @@ parameters:
   dtype: int
   default: '32'
   hide: part
+- id: plan
+  label: Plan file
+  dtype: file_open
+  default: ''
+  hide: part
 
 inputs:
 - domain: stream
@@ -38,6 +43,10 @@ inputs:
   id: pdus
   optional: true
   hide: ${ pdus != 'True' }
+- domain: message
+  id: mains
+  optional: true
+  hide: ${ len(plan) == 0 }
 
 outputs:
 - domain: stream
@@ -50,7 +59,7 @@ asserts:
 
 templates:
   imports: from gnuradio import tlblock
-  make: tlblock.link_transmitter(tlblock.LinkSettings(sample_rate=${sample_rate}, block_length=${block_length}, guard_length=${guard_length}, modulation='${modulation}'), pdus=${pdus})
+  make: tlblock.link_transmitter(tlblock.LinkSettings(sample_rate=${sample_rate}, block_length=${block_length}, guard_length=${guard_length}, modulation='${modulation}', plan=tlblock.Plan.load(${plan}) if ${plan} else None), pdus=${pdus})
 
 documentation: |-
   Bytes or PDUs in; frames with training and error correction out, pulse-shaped, at -11 dBFS. It is a Frame Encoder, a TZ Precoder and a filter.
@@ -58,5 +67,6 @@ documentation: |-
   Input: a byte stream is one message. PDUs of up to 1 MiB arrive whole or not at all, with idle frames between them.
   Modulation: the receiver reads it from each frame.
   Sample rate, Block length, Guard length: the same in every block of the link, at both ends. A symbol takes two samples. The guard must hold the line's echoes and about 8 symbols more.
+  Plan file: from tlblock plan --link, the same at both ends, in place of one modulation. Its rate and lengths must match the block's.
 
 file_format: 1

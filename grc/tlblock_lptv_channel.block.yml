@@ -72,9 +72,9 @@ asserts:
 
 templates:
   imports: from gnuradio import tlblock
-  make: tlblock.lptv_channel_${type.suffix}(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}), ${phase}, ${accuracy_db})
+  make: tlblock.lptv_channel_${type.suffix}(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, ${type.real}), ${phase}, ${accuracy_db})
   callbacks:
-  - set_channel(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}))
+  - set_channel(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, ${type.real}))
 
 documentation: |-
   Emulates a line whose taps follow the mains phase at every sample. N samples in give N out, with their tags in place. The channel may change while running, also through the message port.

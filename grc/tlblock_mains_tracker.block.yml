@@ -48,6 +48,9 @@ inputs:
 outputs:
 - domain: stream
   dtype: ${type}
+- domain: message
+  id: mains
+  optional: true
 
 asserts:
 - ${ sample_rate > 0 and reference_rate > 260 }
@@ -57,7 +60,7 @@ templates:
   make: tlblock.mains_tracker_${type.suffix}(${sample_rate}, ${reference_rate}, ${mains_hz}, pulses=${pulses}, phase=${phase})
 
 documentation: |-
-  Tags its input with the mains phase of a reference: a spare input, a sound card or a recording. The blocks after it follow those tags. Take the reference only through a rated isolating transformer or optocoupler.
+  Tags its input with the mains phase of a reference: a spare input, a sound card or a recording. The blocks after it follow those tags, and the message port gives the same to a Link Transmitter with a plan. Take the reference only through a rated isolating transformer or optocoupler.
 
   Reference: pulses are centred on the zero crossings. Two a cycle leave the half cycle unknown.
   Nominal mains: None takes anything from 45 to 65 Hz.

@@ -79,9 +79,9 @@ asserts:
 
 templates:
   imports: from gnuradio import tlblock
-  make: tlblock.noisy_line_${type.suffix}(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}), ${noise}, ${snr_db}, seed=${seed}, phase=${phase})
+  make: tlblock.noisy_line_${type.suffix}(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, ${type.real}), ${noise}, ${snr_db}, seed=${seed}, phase=${phase})
   callbacks:
-  - set_channel(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}))
+  - set_channel(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, ${type.real}))
   - set_snr_db(${snr_db})
 
 documentation: |-

@@ -70,6 +70,21 @@ parameters:
   dtype: int
   default: '1'
   hide: part
+- id: scheme
+  label: Scheme
+  dtype: raw
+  default: '''single'''
+  options: ['''single''', '''ofdm''']
+  option_labels: [Single carrier, Zero-padded OFDM]
+- id: interval
+  label: Training interval (blocks)
+  dtype: int
+  default: '0'
+- id: noise
+  label: Noise shape
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - domain: stream
@@ -81,6 +96,10 @@ inputs:
 outputs:
 - domain: stream
   dtype: ${type}
+- domain: stream
+  dtype: float
+  label: variance
+  optional: true
 
 asserts:
 - ${ sample_rate > 0 }
@@ -91,9 +110,9 @@ asserts:
 
 templates:
   imports: from gnuradio import tlblock
-  make: tlblock.tz_equalizer_${type.suffix}(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}), ${block_length}, ${guard_length}, ${noise_variance}, ${phase}, unbiased=${unbiased}, threads=${threads})
+  make: tlblock.tz_equalizer_${type.suffix}(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, ${type.real}), ${block_length}, ${guard_length}, ${noise_variance}, ${phase}, unbiased=${unbiased}, threads=${threads}, scheme=${scheme}, training=tlblock.Training(${block_length}, ${guard_length}, ${interval}, real=${type.real}) if ${interval} else None, noise=tlblock.Noise.of(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, ${type.real}), ${noise}, real=${type.real}) if ${noise} else None)
   callbacks:
-  - set_channel(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, sample_rate=${sample_rate}, center_frequency=${center_frequency}, mains_hz=${mains_hz}, real=${type.real}))
+  - set_channel(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, ${type.real}))
   - set_noise_variance(${noise_variance})
 
 documentation: |-
@@ -106,5 +125,8 @@ documentation: |-
   Mains phase: at sample 0.
   Unbiased: undoes the shrinking of the MMSE solution, as a QAM slicer needs.
   Threads: more than one solves blocks side by side, with the same result.
+  Scheme: one of the list, or the ID of a Precoding Scheme block for notches, eigenmodes or your own matrix.
+  Training interval: one known block in this many, for a Zadeh Estimator; 0 for none. The same in the precoder, the estimator and the equalizer.
+  Noise shape: a preset's name in quotes, if the noise is coloured or follows the mains. It sets the variance output, which is each symbol's error, for a Soft Demapper.
 
 file_format: 1

@@ -21,6 +21,21 @@ parameters:
   label: Guard length (samples)
   dtype: int
   default: '32'
+- id: scheme
+  label: Scheme
+  dtype: raw
+  default: '''single'''
+  options: ['''single''', '''ofdm''']
+  option_labels: [Single carrier, Zero-padded OFDM]
+- id: interval
+  label: Training interval (blocks)
+  dtype: int
+  default: '0'
+- id: phase
+  label: Mains phase (cycles)
+  dtype: real
+  default: '0.0'
+  hide: part
 
 inputs:
 - domain: stream
@@ -32,15 +47,19 @@ outputs:
 
 asserts:
 - ${ 0 <= guard_length < block_length }
+- ${ interval == 0 or interval >= 2 }
 
 templates:
   imports: from gnuradio import tlblock
-  make: tlblock.tz_precoder_${type.suffix}(${block_length}, ${guard_length})
+  make: tlblock.tz_precoder_${type.suffix}(${block_length}, ${guard_length}, scheme=${scheme}, training=tlblock.Training(${block_length}, ${guard_length}, ${interval}, real=${type.real}) if ${interval} else None, phase=${phase})
 
 documentation: |-
   Appends a guard of zeros to each block of symbols, so that blocks do not overlap after the line. A last partial block is padded with zeros.
 
   Block length: samples out per block, the guard included.
   Guard length: at least the channel's memory L.
+  Scheme: one of the list, or the ID of a Precoding Scheme block for notches, eigenmodes or your own matrix.
+  Training interval: one known block in this many, for a Zadeh Estimator; 0 for none. The same in the precoder, the estimator and the equalizer.
+  Mains phase: at sample 0, for a scheme with several slots.
 
 file_format: 1

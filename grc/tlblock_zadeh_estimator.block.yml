@@ -79,9 +79,9 @@ templates:
   make: tlblock.zadeh_estimator_${type.suffix}(tlblock.Training(${block_length}, ${guard_length}, ${interval}, real=${type.real}), ${sample_rate}, ${mains_hz}, ${memory}, ${order}, window=${window}, phase=${phase}, forgetting=${forgetting})
 
 documentation: |-
-  Estimates the channel's harmonics from the Training Inserter's blocks. It goes before the TZ Equalizer, which takes each estimate from a tag on the first sample of its window. The message port publishes the same.
+  Estimates the channel's harmonics from the TZ Precoder's training blocks. It goes before the TZ Equalizer, which takes each estimate from a tag on the first sample of its window. The message port publishes the same.
 
-  Block length, Guard length, Training interval: as in the Training Inserter.
+  Block length, Guard length, Training interval: as in the precoder.
   Memory, Order: None chooses them from the data.
   Forgetting: the weight left to training after one mains period; 1 never forgets.
   Window: samples per estimate, and so the latency. None takes whole mains periods with enough training.

@@ -7,7 +7,7 @@ target_include_directories(
     PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(
     gnuradio-tlblock
-    PUBLIC gnuradio::gnuradio-runtime
+    PUBLIC gnuradio::gnuradio-runtime Volk::volk
     PRIVATE gnuradio::gnuradio-fec gnuradio::gnuradio-fft hwy::hwy PkgConfig::FFTW ${FFTW_THREADS_LIBRARY})
 target_compile_options(
     gnuradio-tlblock
@@ -20,11 +20,20 @@ target_compile_definitions(
     gnuradio-tlblock
     PRIVATE "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)"
             HWY_BROKEN_EMU128=0)
+target_compile_features(gnuradio-tlblock PUBLIC cxx_std_17)
+if(TLBLOCK_SANITIZE)
+    set(sanitize -fsanitize=${TLBLOCK_SANITIZE} -fno-sanitize-recover=all)
+    target_compile_options(gnuradio-tlblock PRIVATE ${sanitize} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
+    target_link_options(gnuradio-tlblock PRIVATE ${sanitize})
+endif()
 
 if(SKBUILD)
     install(TARGETS gnuradio-tlblock LIBRARY DESTINATION gnuradio/tlblock)
 else()
     set_target_properties(gnuradio-tlblock PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
-    install(TARGETS gnuradio-tlblock LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+    install(
+        TARGETS gnuradio-tlblock
+        EXPORT gnuradio-tlblockTargets
+        LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
     install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 endif()

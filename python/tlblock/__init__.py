@@ -1,7 +1,8 @@
 """Communication over wires whose response changes with the mains cycle."""
 
-from . import networks, twoports
+from . import networks, plots, twoports
 from ._native import version as __version__
+from .blocks.channel_view import channel_view
 from .blocks.emulator import lptv_channel_cc, lptv_channel_ff
 from .blocks.estimator import zadeh_estimator_cc, zadeh_estimator_ff
 from .blocks.frame_decoder import frame_decoder
@@ -23,8 +24,8 @@ from .blocks.trailing_zeros import (
     tz_precoder_cc,
     tz_precoder_ff,
 )
+from .catalog import load_channel
 from .estimation import Estimate, UnidentifiableError, ZadehEstimator, estimate_harmonics
-from .formats.channels import load_channel
 from .formats.matlab import export_mat
 from .formats.measurement import load_measurement
 from .formats.recording_reader import open_recording
@@ -73,6 +74,7 @@ __all__ = [
     "capacity",
     "channel_from_pmt",
     "channel_to_pmt",
+    "channel_view",
     "estimate_harmonics",
     "export_mat",
     "frame_decoder",
@@ -97,6 +99,7 @@ __all__ = [
     "noisy_line_ff",
     "open_recording",
     "plot_sweep",
+    "plots",
     "radio_sink",
     "radio_source",
     "save_sweep",

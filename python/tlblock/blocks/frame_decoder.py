@@ -32,6 +32,7 @@ class _Decoding(Stage):
         self.frames = self.frames_lost = self.frames_unplanned = 0
         self.corrections = np.zeros(2, int)
         self.error_energy = 0.0
+        self.latest: tuple[np.ndarray, int] | None = None
         #: Called with each frame whose header is intact, in place of making PDUs.
         self.on_frame: Callable[[Frame], None] | None = None
 
@@ -43,6 +44,7 @@ class _Decoding(Stage):
         if frame is None:
             return Output()
         self._count(frame)
+        self.latest = batch.samples, marks[0][0] % PATTERN_FRAMES
         if self.on_frame:
             self.on_frame(frame)
         fragment = frame.fragment
@@ -87,6 +89,15 @@ class frame_decoder(StageBlock):
 
     def __init__(self, settings: LinkSettings | None = None) -> None:
         super().__init__(_Decoding(require_settings(settings)))
+
+    def symbols(self) -> np.ndarray:
+        """The data blocks of the latest frame, as the equalizer gave them."""
+        if self._stage.latest is None:
+            return np.zeros(0, np.complex64)
+        samples, frame = self._stage.latest
+        return samples.reshape(FRAME_BLOCKS, -1)[
+            self._stage._codec.layout.data_blocks[frame]
+        ].ravel()
 
     def status(self) -> dict[str, Any]:
         stage = self._stage

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..formats.channels import load_channel
+from ..catalog import load_channel
 from ..formats.matlab import export_mat
 from ..model.bases import FourierBasis
 from ..model.channel import Channel

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from ..formats.channels import load_channel
+from ..catalog import load_channel
 from ..formats.recording import Recording
 from ..formats.recording_writer import RecordingWriter
 from ..model.channel import Channel

@@ -6,10 +6,10 @@ from typing import Any
 from gnuradio import analog, blocks, gr
 
 from ..blocks.noise import noisy_line_cc, noisy_line_ff
+from ..catalog import load_channel
 from ..flowgraphs.endpoints import Endpoint, RecordingSink, RecordingSource, Source
 from ..flowgraphs.radio_endpoints import RadioEnd, RadioSource
 from ..flowgraphs.runner import Flowgraph
-from ..formats.channels import load_channel
 from ..model.channel import Channel
 from ..radios.blocks import radio_sink, radio_source, refuse_one_hackrf, split_radio
 from ..support.files import refuse_overwriting

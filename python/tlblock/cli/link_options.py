@@ -10,6 +10,8 @@ from typing import Any, BinaryIO
 from ..link.settings import LinkSettings
 from ..modem import qam
 from ..modem.plan import Plan
+from ..plots import plot_reception
+from ..support.pictures import check_picture, save_picture
 from ..support.units import parse_quantity
 
 DEFAULTS = LinkSettings()
@@ -19,6 +21,30 @@ _LISTED_RANGES = 10
 def add_modulation_option(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(qam.BITS_PER_SYMBOL)
     parser.add_argument("--modulation", default="qpsk", help=f"{names} (default: qpsk)")
+
+
+def add_plot_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plot",
+        metavar="FILE.png",
+        type=_picture,
+        help="draw the symbols and the estimated channel",
+    )
+
+
+def _picture(path: str) -> str:
+    try:
+        check_picture(path)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return path
+
+
+def plot_link(path: str | None, receiver: Any, center_frequency: float | None) -> None:
+    """There is nothing to draw if no frame was found."""
+    if path and (estimate := receiver.estimator.estimate()):
+        channel = estimate.channel.replace(center_frequency=center_frequency or 0.0)
+        save_picture(plot_reception(receiver.decoder.symbols(), channel), path)
 
 
 def add_plan_option(parser: Any) -> None:

@@ -6,9 +6,9 @@ import io
 import os
 from typing import BinaryIO
 
+from ..catalog import load_channel
 from ..flowgraphs import link_loopback
 from ..flowgraphs.loopback import LoopbackResult, run_loopback
-from ..formats.channels import load_channel
 from ..link.planning import settings_for, symbol_energy
 from ..link.settings import LinkSettings
 from ..model.channel import Channel
@@ -17,8 +17,10 @@ from ..modem.plan import Plan
 from ..modem.pseudorandom import random_bytes
 from ..modem.waveform import SCHEMES, Loading, Waveform
 from ..noise.model import Noise
+from ..plots import plot_reception
 from ..support import checks
 from ..support.files import ReceivedFile, atomic_write, refuse_overwriting
+from ..support.pictures import save_picture
 from ..support.units import format_quantity
 from . import link_options
 from .noise_options import add_noise_options, read_seed, read_snr
@@ -39,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     link_options.add_plan_option(parser)
     add_noise_options(parser, "white")
     parser.add_argument("--output", metavar="FILE", help="where to write the received bytes")
+    link_options.add_plot_option(parser)
     parser.add_argument(
         "--link", action="store_true", help="use the whole link of tx and rx, with error correction"
     )
@@ -83,27 +86,30 @@ def run(args: argparse.Namespace) -> Report:
     with contextlib.ExitStack() as files:
         file = _open_payload(args.file, files)
         if link:
-            return _run_link(file, args.output, channel, noise, link, label, seed)
+            return _run_link(file, args, channel, noise, link, label, seed)
         waveform, loading = _design(args, channel, noise, plan)
         output = None
         if args.output:
             output = files.enter_context(files.enter_context(atomic_write(args.output)).open("wb"))
         result = run_loopback(file, output, channel, noise, waveform, loading, seed)
+    if args.plot:
+        save_picture(plot_reception(result.symbols, result.estimate.channel, channel), args.plot)
     return _report(result, channel, waveform, label, snr_db, seed)
 
 
 def _run_link(
     file: BinaryIO,
-    path: str | None,
+    args: argparse.Namespace,
     channel: Channel,
     noise: Noise,
     settings: LinkSettings,
     modulation: str,
     seed: int,
 ) -> Report:
-    with ReceivedFile(path or os.devnull) as output:
+    with ReceivedFile(args.output or os.devnull) as output:
         result = link_loopback.run_link_loopback(file, output.file, channel, noise, settings, seed)
         output.is_complete = result.bit_errors == 0 and not result.missing
+    link_options.plot_link(args.plot, result.receiver, channel.center_frequency)
     verdict = "received intact" if output.is_complete else "NOT intact"
     lines = [
         f"{result.size} bytes {verdict}: {result.bit_errors} bits wrong or missing after error "

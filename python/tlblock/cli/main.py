@@ -15,18 +15,23 @@ import threading
 from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
+from tlblock_launcher.installation import missing_package
+
 from .report import Report
 
 COMMANDS = {
     "loopback": "send a file through an emulated line and back, and measure the link",
     "channel": "list the presets, or describe a channel and save it",
+    "plot": "draw a channel and its wiring",
     "emulate": "pass a recording, or a radio's samples, through a channel",
     "estimate": "estimate a channel from recordings of what was sent and received",
+    "sound": "measure a line with a probe, and save it as a channel",
     "tx": "transmit a file, to a radio or a recording",
     "rx": "receive a file, from a radio or a recording",
     "plan": "find a line's capacity, and load bits and power for it",
     "sweep": "measure error rate, EVM and throughput over SNR, schemes and channels",
-    "sound": "measure a line with a probe, and save it as a channel",
+    "grc": "open GNU Radio Companion with these blocks",
+    "doctor": "check the installation",
 }
 
 EXIT_DONE = 0
@@ -53,6 +58,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(finished.code or 0)
     except KeyboardInterrupt:
         return _fail("interrupted", EXIT_INTERRUPTED, as_json)
+    except ModuleNotFoundError as error:
+        message = missing_package(error.name) or f"{error}; run `tlblock doctor`"
+        return _fail(message, EXIT_BAD_INPUT, as_json)
     except (ValueError, OSError, MemoryError) as error:
         return _fail(_describe(error), EXIT_BAD_INPUT, as_json)
     _print_result(report.to_json() if as_json else report.text)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..formats.channels import load_channel
+from ..catalog import load_channel
 from ..link.planning import make_link_plan, symbol_energy
 from ..link.pulse import TRANSMIT_LEVEL
 from ..modem.capacity import capacity

@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     # Taken so that one set of options serves both ends; each frame names its own modulation.
     parser.add_argument("--modulation", default="qpsk", help=argparse.SUPPRESS)
+    link_options.add_plot_option(parser)
     add_reference_options(parser)
     link_options.add_link_options(parser)
 
@@ -49,6 +50,7 @@ def run(args: argparse.Namespace) -> Report:
         graph.top.connect(signal, collector.block)
         _listen(graph, source, collector, duration)
         output.is_complete = collector.coverage.is_complete
+    link_options.plot_link(args.plot, collector.block, source.center_frequency)
     return _report(source, collector, output, max_size)
 
 

@@ -28,6 +28,7 @@ class LinkResult:
     bit_errors: int
     missing: list[tuple[int, int]]
     status: dict[str, Any]
+    receiver: Any
     #: Net bits per second on the line, and samples per second of the flowgraph.
     throughput: float
     speed: float
@@ -61,6 +62,7 @@ def run_link_loopback(
         size=sender.size,
         bit_errors=_bit_errors(sent, received, sender.size, missing),
         missing=missing,
+        receiver=collector.block,
         status={key: value for key, value in collector.status().items() if key != "locked"},
         throughput=frame_bits * settings.sample_rate / layout.frame_samples,
         speed=sender.block.frames() * layout.frame_samples / seconds,

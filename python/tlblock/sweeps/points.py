@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from .. import _native
+from ..catalog import load_channel
 from ..estimation.blas import single_threaded_blas
-from ..formats.channels import load_channel
 from ..model.channel import Channel
 from ..modem import qam
 from ..modem.capacity import capacity

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..plots.canvas import literal, new_figure
 from ..support.files import PathLike, atomic_write
 from .points import LOADED, SweepPoint
 
@@ -66,7 +67,7 @@ def _against_snr(figure: Any, grouped: dict[str, dict[float, list[SweepPoint]]])
         rows = [summary(group) for group in by_snr.values()]
         column = {key: np.array([row[key] for row in rows]) for key in rows[0]}
         snrs, seen = np.array(list(by_snr)), column["ber"] > 0
-        (line,) = evms.plot(snrs, column["evm_db"], "o-", label=label.replace("$", r"\$"))
+        (line,) = evms.plot(snrs, column["evm_db"], "o-", label=literal(label))
         colour = line.get_color()
         rates.plot(snrs[seen], column["ber"][seen], "o-", color=colour)
         rates.vlines(snrs[seen], column["ber_low"][seen], column["ber_high"][seen], colour)
@@ -99,9 +100,7 @@ def _distributions(figure: Any, grouped: dict[str, dict[float, list[SweepPoint]]
 def plot_sweep(points: Sequence[SweepPoint]) -> Any:
     """A matplotlib figure: error rate, EVM and throughput against SNR. For a loaded ensemble at
     up to three SNRs, it is how throughput is distributed over the channels."""
-    from matplotlib.figure import Figure
-
-    figure, grouped = Figure(figsize=(12, 4), layout="constrained"), curves(points)
+    figure, grouped = new_figure(12, 4), curves(points)
     first = next(iter(grouped.values()))
     is_ensemble = len(next(iter(first.values()))) > 1 and len(first) <= 3
     is_loaded = all(point.modulation == LOADED for point in points)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..formats.channels import load_channel
+from ..catalog import load_channel
 from ..model.channel import Channel
 from ..modem import qam
 from ..modem.plan import TARGET_BER

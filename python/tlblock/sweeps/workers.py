@@ -7,7 +7,8 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 
-from ..support.extras import import_extra
+from tlblock_launcher.installation import missing_package
+
 from .points import SweepPoint, Task, measure
 
 _CONNECT_SECONDS = 10
@@ -45,7 +46,10 @@ def on_processes(tasks: Sequence[Task], workers: int | None) -> Results:
 
 def on_cluster(tasks: Sequence[Task], address: str) -> Results:
     """The scheduler gives the points of a worker that dies to the others."""
-    distributed = import_extra("distributed", "dask", "a sweep on a cluster")
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError(missing_package("distributed")) from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:

@@ -3,19 +3,21 @@
 import difflib
 from pathlib import Path
 
-from ..model.channel import Channel
-from ..model.sampling import TOLERANCE_DB
-from ..support.files import PathLike
-from .measurement import is_measurement, load_measurement, require_rate
+from .formats.measurement import is_measurement, load_measurement, require_rate
+from .model.channel import Channel
+from .model.sampling import TOLERANCE_DB
+from .networks import presets
+from .networks.network import Network
+from .support.files import PathLike
 
 
 def load_channel(
     spec: PathLike | Channel,
-    *,
     sample_rate: float | None = None,
     center_frequency: float | None = None,
     mains_hz: float | None = None,
     real: bool = False,
+    *,
     tolerance_db: float = TOLERANCE_DB,
 ) -> Channel:
     """The channel that `spec` names.
@@ -33,6 +35,14 @@ def load_channel(
     return channel if mains_hz in (None, channel.mains_hz) else channel.replace(mains_hz=mains_hz)
 
 
+def load_network(spec: PathLike) -> Network | None:
+    """The wiring that `spec` names, or None if it is some other kind of CHANNEL."""
+    if isinstance(spec, str) and presets.is_preset(spec):
+        return presets.preset_network(spec)
+    is_network = Path(spec).suffix.lower() in (".yml", ".yaml") and Path(spec).exists()
+    return Network.load(spec) if is_network else None
+
+
 def _resolve(
     spec: PathLike | Channel,
     sample_rate: float | None,
@@ -40,17 +50,13 @@ def _resolve(
     real: bool,
     tolerance_db: float,
 ) -> Channel:
-    # Networks read their measured loads through this package, so they come in late.
-    from ..networks import presets
-    from ..networks.network import Network
-
     if isinstance(spec, Channel):
         require_rate(spec, sample_rate)
         return spec
     real = real and not center_frequency
+    if network := load_network(spec):
+        return network.channel(sample_rate, center_frequency, tolerance_db, real=real)
     if isinstance(spec, str) and presets.is_preset(spec):
-        if network := presets.preset_network(spec):
-            return network.channel(sample_rate, center_frequency, tolerance_db, real=real)
         return presets.preset_channel(
             spec, sample_rate=sample_rate, center_frequency=center_frequency, real=real
         )
@@ -58,8 +64,6 @@ def _resolve(
         nearest = difflib.get_close_matches(str(spec).lower(), presets.PRESETS, n=1, cutoff=0.5)
         hint = f"did you mean {nearest[0]!r}?" if nearest else "`tlblock channel` lists the presets"
         raise ValueError(f"unknown channel {str(spec)!r}: there is no such file or preset; {hint}")
-    if Path(spec).suffix.lower() in (".yml", ".yaml"):
-        return Network.load(spec).channel(sample_rate, center_frequency, tolerance_db, real=real)
     if is_measurement(spec):
         return load_measurement(
             spec,

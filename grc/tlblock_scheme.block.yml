@@ -1,0 +1,98 @@
+id: tlblock_scheme
+label: Precoding Scheme
+category: '[TL Block]/Block Transmission'
+flags: [python, show_id]
+
+parameters:
+- id: kind
+  label: Kind
+  dtype: enum
+  options: [ofdm, eigenmodes, matrix]
+  option_labels: [Zero-padded OFDM, Eigenmodes, Own matrix]
+- id: block_length
+  label: Block length (samples)
+  dtype: int
+  default: '256'
+- id: guard_length
+  label: Guard length (samples)
+  dtype: int
+  default: '32'
+- id: line
+  label: Channel
+  dtype: enum
+  default: home-typical
+  options: [home-good, home-typical, home-bad, cenelec-a, fcc, outdoor, phone-loop, coax, multipath, flat, file, python]
+  option_labels: [home-good, home-typical, home-bad, cenelec-a, fcc, outdoor, phone-loop, coax, multipath, flat, From a file, Python expression]
+  hide: ${ 'none' if kind == 'eigenmodes' else 'all' }
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if kind == 'eigenmodes' and line == 'file' else 'all' }
+- id: channel
+  label: Expression
+  dtype: raw
+  default: '''random-home:1'''
+  hide: ${ 'none' if kind == 'eigenmodes' and line == 'python' else 'all' }
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: center_frequency
+  label: Centre frequency (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: mains_hz
+  label: Mains (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: noise
+  label: Noise
+  dtype: raw
+  default: None
+  hide: ${ 'none' if kind == 'eigenmodes' else 'all' }
+- id: slots
+  label: Slots
+  dtype: int
+  default: '16'
+  hide: ${ 'none' if kind == 'eigenmodes' else 'all' }
+- id: notches
+  label: Notches (Hz)
+  dtype: raw
+  default: '[]'
+  hide: ${ 'all' if kind == 'matrix' else 'none' }
+- id: matrix
+  label: Matrix
+  dtype: raw
+  default: '[[1]]'
+  hide: ${ 'none' if kind == 'matrix' else 'all' }
+value: ${ None }
+
+asserts:
+- ${ 0 <= guard_length < block_length }
+- ${ slots >= 1 }
+
+templates:
+  imports: from gnuradio import tlblock
+  var_make: |-
+    % if kind == 'ofdm':
+    self.${id} = ${id} = tlblock.Scheme.ofdm(${block_length}, ${guard_length}, tlblock.tone_mask(${block_length} - ${guard_length}, ${sample_rate}, ${notches}, ${center_frequency} or 0) if ${notches} else None)
+    % elif kind == 'eigenmodes':
+    self.${id} = ${id} = (lambda line: tlblock.Scheme.eigenmodes(line, ${block_length}, ${guard_length}, tlblock.Noise.of(line, ${noise}), slots=${slots}, mask=tlblock.tone_mask(${block_length} - ${guard_length}, ${sample_rate}, ${notches}, ${center_frequency} or 0) if ${notches} else None))(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, False))
+    % else:
+    self.${id} = ${id} = tlblock.Scheme.from_matrix(${matrix}, ${sample_rate}, ${mains_hz} or 50)
+    % endif
+
+documentation: |-
+  A scheme to name, by its ID, in a TZ Precoder and its TZ Equalizer.
+
+  Eigenmodes: of the noise-whitened tall matrix, for each of so many slots of the mains cycle.
+  Channel: a preset; a channel file, network file or measurement; or a Python expression that gives a name or a tlblock.Channel. Float needs a real channel.
+  Centre frequency, Mains: None keeps the channel's own.
+  Noise: a preset's name in quotes; None takes the channel's own.
+  Notches: bands to leave empty, as [(from, to), ...]. Give the centre frequency with them.
+  Matrix: samples by symbols, or a stack with one for each slot.
+
+file_format: 1

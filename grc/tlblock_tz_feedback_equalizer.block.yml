@@ -1,0 +1,123 @@
+id: tlblock_tz_feedback_equalizer
+label: TZ Feedback Equalizer
+category: '[TL Block]/Block Transmission'
+flags: [python]
+
+parameters:
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    suffix: [cc, ff]
+    real: ['False', 'True']
+  hide: part
+- id: line
+  label: Channel
+  dtype: enum
+  default: flat
+  options: [home-good, home-typical, home-bad, cenelec-a, fcc, outdoor, phone-loop, coax, multipath, flat, file, python]
+  option_labels: [home-good, home-typical, home-bad, cenelec-a, fcc, outdoor, phone-loop, coax, multipath, flat, From a file, Python expression]
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if line == 'file' else 'all' }
+- id: channel
+  label: Expression
+  dtype: raw
+  default: '''random-home:1'''
+  hide: ${ 'none' if line == 'python' else 'all' }
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: center_frequency
+  label: Centre frequency (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: mains_hz
+  label: Mains (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: block_length
+  label: Block length (samples)
+  dtype: int
+  default: '256'
+- id: guard_length
+  label: Guard length (samples)
+  dtype: int
+  default: '32'
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: qpsk
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 1024qam]
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, 1024-QAM]
+- id: noise_variance
+  label: Noise variance
+  dtype: real
+  default: '0.0'
+- id: interval
+  label: Training interval (blocks)
+  dtype: int
+  default: '0'
+- id: noise
+  label: Noise shape
+  dtype: raw
+  default: None
+  hide: part
+- id: phase
+  label: Mains phase (cycles)
+  dtype: real
+  default: '0.0'
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: ${type}
+- domain: message
+  id: channel
+  optional: true
+
+outputs:
+- domain: stream
+  dtype: ${type}
+- domain: stream
+  dtype: float
+  label: variance
+  optional: true
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ line != 'file' or len(path) > 0 }
+- ${ 0 <= guard_length < block_length }
+- ${ noise_variance >= 0 }
+- ${ type == 'complex' or modulation == 'bpsk' }
+
+templates:
+  imports: from gnuradio import tlblock
+  make: tlblock.tz_feedback_equalizer_${type.suffix}(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, ${type.real}), ${block_length}, ${guard_length}, '${modulation}', ${noise_variance}, ${phase}, threads=${threads}, training=tlblock.Training(${block_length}, ${guard_length}, ${interval}, real=${type.real}) if ${interval} else None, noise=tlblock.Noise.of(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, ${type.real}), ${noise}, real=${type.real}) if ${noise} else None)
+  callbacks:
+  - set_channel(tlblock.load_channel(${ path if line == 'file' else channel if line == 'python' else repr(str(line)) }, ${sample_rate}, ${center_frequency}, ${mains_hz}, ${type.real}))
+  - set_noise_variance(${noise_variance})
+
+documentation: |-
+  A TZ Equalizer for a single carrier that decides each symbol and cancels it from the rest. It is slower, and better on lines with deep notches. Its output is unbiased and not yet decided.
+
+  Channel: a preset; a channel file, network file or measurement; or a Python expression that gives a name or a tlblock.Channel. Float needs a real channel.
+  Centre frequency, Mains: None keeps the channel's own.
+  Modulation: what was sent, with unit energy. Float takes BPSK.
+  Noise variance: per sample.
+  Training interval: one known block in this many, for a Zadeh Estimator; 0 for none. The same in the precoder, the estimator and the equalizer.
+  Noise shape: a preset's name in quotes, if the noise is coloured or follows the mains. It sets the variance output, which is each symbol's error, for a Soft Demapper.
+
+file_format: 1

@@ -1,0 +1,34 @@
+"""`tlblock plot`: a channel as a picture."""
+
+import argparse
+
+from ..catalog import load_channel, load_network
+from ..plots import plot_channel
+from ..support.files import refuse_overwriting
+from ..support.pictures import check_picture, save_picture
+from .endpoint_options import quantity
+from .report import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("channel", metavar="CHANNEL")
+    parser.add_argument("--output", required=True, metavar="FILE.png", help="or .svg or .pdf")
+    parser.add_argument("--compare", metavar="CHANNEL", help="overlay another, such as the truth")
+    parser.add_argument("--sample-rate", metavar="RATE", help="default: the channel's own")
+    parser.add_argument("--center-frequency", metavar="HZ", help="default: the channel's own")
+
+
+def run(args: argparse.Namespace) -> Report:
+    check_picture(args.output)
+    names = [args.channel, *([args.compare] if args.compare else [])]
+    refuse_overwriting(args.output, *names)
+    rate, center = quantity(args, "sample_rate", "Hz"), quantity(args, "center_frequency", "Hz")
+    channel = load_channel(args.channel, sample_rate=rate, center_frequency=center)
+    other = args.compare and load_channel(
+        args.compare,
+        sample_rate=channel.sample_rate,
+        center_frequency=channel.center_frequency or None,
+    )
+    network = next(filter(None, map(load_network, names)), None)
+    save_picture(plot_channel(channel, other, network=network, labels=names), args.output)
+    return Report(f"Wrote {args.output}", {"output": args.output})

@@ -1,0 +1,19 @@
+"""What all pictures share."""
+
+from typing import Any
+
+
+def new_figure(width: float, height: float) -> Any:
+    """Made without pyplot, so it needs no display and is freed like any object."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def own_or_new(axes: Any) -> Any:
+    return new_figure(6, 4).subplots() if axes is None else axes
+
+
+def literal(text: object) -> str:
+    """Dollar signs would start a formula, and a leading underscore hides a legend's entry."""
+    return "\u200b" * str(text).startswith("_") + str(text).replace("$", r"\$")

@@ -1,0 +1,88 @@
+"""One view of a channel each. Drawing twice on the same axes overlays two channels."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.channel import Channel, require_channel
+from ..support import limits
+from .canvas import literal, own_or_new
+
+_PHASES, _BINS = 128, 512
+_RANGE_DB = 70
+_STEP_HARMONICS = 50
+
+
+def _decibels(power: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.maximum(power, 1e-12 * power.max() + 1e-300))
+
+
+def _gains(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
+    """MHz, and the gain in dB with a row for each mains phase. Real taps are shown from DC up."""
+    taps = require_channel(channel).taps((np.arange(_PHASES) + 0.5) / _PHASES)
+    stride = channel.memory // _BINS + 1
+    spectra = np.fft.fftshift(np.fft.fft(taps, _BINS * stride)[:, ::stride], axes=1)
+    hertz = channel.center_frequency + np.fft.fftshift(
+        np.fft.fftfreq(_BINS, 1 / channel.sample_rate)
+    )
+    shown = slice(_BINS // 2 if channel.is_real and not channel.center_frequency else 0, None)
+    return hertz[shown] / 1e6, _decibels(np.abs(spectra[:, shown]) ** 2)
+
+
+def _finish(axes: Any, label: str | None, **names: Any) -> Any:
+    axes.set(**names)
+    axes.grid(True, alpha=0.3)
+    if label is not None:
+        axes.legend(fontsize="small")
+    return axes.figure
+
+
+def plot_response(channel: Channel, axes: Any = None) -> Any:
+    """The gain over frequency and mains phase, in colour."""
+    axes, (megahertz, gains) = own_or_new(axes), _gains(channel)
+    low, high = np.quantile(gains, 0.02), gains.max()
+    extent = megahertz[0], megahertz[-1], 0, 1
+    image = axes.imshow(
+        gains, origin="lower", aspect="auto", extent=extent, vmin=min(low, high - 1), vmax=high
+    )
+    axes.figure.colorbar(image, ax=axes, label="gain (dB)")
+    axes.set(xlabel="frequency (MHz)", ylabel="mains phase (cycles)")
+    return axes.figure
+
+
+def plot_gain(channel: Channel, axes: Any = None, label: str | None = None) -> Any:
+    """The median gain over frequency, shaded with its range over the mains cycle."""
+    axes, (megahertz, gains) = own_or_new(axes), _gains(channel)
+    (line,) = axes.plot(megahertz, np.median(gains, axis=0), label=literal(label))
+    axes.fill_between(
+        megahertz, gains.min(0), gains.max(0), color=line.get_color(), alpha=0.25, linewidth=0
+    )
+    return _finish(axes, label, xlabel="frequency (MHz)", ylabel="gain over the cycle (dB)")
+
+
+def plot_impulse_response(channel: Channel, axes: Any = None, label: str | None = None) -> Any:
+    """Each tap's power, averaged over the mains cycle, with the modelling delay taken out."""
+    axes = own_or_new(axes)
+    power = _decibels(np.sum(np.abs(require_channel(channel).coefficients) ** 2, axis=0))
+    microseconds = (np.arange(len(power)) - channel.delay) / channel.sample_rate * 1e6
+    axes.plot(microseconds, np.maximum(power, power.max() - _RANGE_DB), ".-", label=literal(label))
+    return _finish(axes, label, xlabel="delay (µs)", ylabel="impulse response (dB)")
+
+
+def plot_harmonics(channel: Channel, axes: Any = None, label: str | None = None) -> Any:
+    """The energy of each harmonic that has any, against the whole channel's."""
+    axes = own_or_new(axes)
+    order = getattr(require_channel(channel).basis, "order", _STEP_HARMONICS)
+    order = min(order, limits.MAX_COEFFICIENTS // (2 * channel.memory + 2))
+    shares = np.sum(np.abs(channel.harmonics(order)) ** 2, axis=1) / (channel.power or 1)
+    shown = shares > 10 ** (-_RANGE_DB / 10)
+    marker = "x" if axes.lines else "o"
+    axes.plot(
+        np.flatnonzero(shown) - order,
+        10 * np.log10(shares[shown]),
+        marker,
+        markersize=5,
+        label=literal(label),
+    )
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    return _finish(axes, label, xlabel="harmonic m", ylabel="share of the energy (dB)")
