@@ -20,6 +20,18 @@ os.environ["SOAPY_SDR_ROOT"] = "/nonexistent"
 os.environ.pop("SOAPY_SDR_PLUGIN_PATH", None)
 
 
+KERNEL_TESTS = (
+    "channel emulator estimator_block frames mains_tracker noise properties qam schemes "
+    "step_bases trailing_zeros"
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem.removeprefix("test_") in KERNEL_TESTS.split():
+            item.add_marker("kernel")
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(2010)

@@ -1,3 +1,272 @@
-from typing import Any
+"""The C++ bindings. They are private: `gnuradio.tlblock` checks arguments and wraps them."""
 
-def __getattr__(name: str) -> Any: ...
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import ArrayLike, NDArray
+
+version: str
+
+class banded_operator_c:
+    def __init__(
+        self, line: channel, block_length: int, phase: float, accuracy_db: float
+    ) -> None: ...
+    def adjoint(
+        self, block: int, received: ArrayLike
+    ) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]: ...
+    def multiply(
+        self, block: int, current: ArrayLike, previous: ArrayLike
+    ) -> NDArray[np.complex64]: ...
+
+class banded_operator_f:
+    def __init__(
+        self, line: channel, block_length: int, phase: float, accuracy_db: float
+    ) -> None: ...
+    def adjoint(
+        self, block: int, received: ArrayLike
+    ) -> tuple[NDArray[np.float32], NDArray[np.float32]]: ...
+    def multiply(
+        self, block: int, current: ArrayLike, previous: ArrayLike
+    ) -> NDArray[np.float32]: ...
+
+class batch_block(gr.block):
+    def __init__(
+        self,
+        name: str,
+        inputs: Sequence[np.dtype],
+        outputs: Sequence[np.dtype],
+        ports: Sequence[str],
+        step: Callable[..., Any],
+        first_batch: int,
+    ) -> None: ...
+    def _listen(self, port: str, handler: Callable[..., Any]) -> None: ...
+
+class block_resampler:
+    def __init__(self, table: ArrayLike) -> None: ...
+    def resample(
+        self, samples: ArrayLike, offset: complex, timings: ArrayLike, count: int
+    ) -> NDArray[np.complex64]: ...
+
+class channel:
+    def __init__(self, model: channel_model, sample_rate: float, mains_hz: float) -> None: ...
+
+class channel_model: ...
+
+class emulator_c:
+    def __init__(
+        self, line: channel, phase: float, accuracy_db: float, start_sample: int
+    ) -> None: ...
+    def process(self, samples: ArrayLike) -> NDArray[np.complex64]: ...
+
+class emulator_f:
+    def __init__(
+        self, line: channel, phase: float, accuracy_db: float, start_sample: int
+    ) -> None: ...
+    def process(self, samples: ArrayLike) -> NDArray[np.float32]: ...
+
+class equalizer_c:
+    def __init__(
+        self,
+        model: channel_model,
+        block_length: int,
+        guard_length: int,
+        noise_variance: float,
+        options: equalizer_options,
+    ) -> None: ...
+    def run(self, phases: ArrayLike, step: float, received: ArrayLike) -> NDArray[np.complex64]: ...
+
+class equalizer_options:
+    def __init__(
+        self,
+        scheme: scheme,
+        noise: ArrayLike,
+        unbiased: bool,
+        feedback: Sequence[tuple[int, float]],
+        threads: int,
+    ) -> None: ...
+
+class interleaved_code:
+    def __init__(self, size: int, sources: ArrayLike) -> None: ...
+    def decode(self, ratios: ArrayLike, scrambler: ArrayLike) -> NDArray[np.uint8]: ...
+    def encode(self, data: ArrayLike, scrambler: ArrayLike) -> NDArray[np.uint8]: ...
+
+class line_noise_cc(gr.sync_block):
+    def __init__(self, model: noise_model, seed: int, phase: float) -> None: ...
+    def _set_gain(self, gain: float) -> None: ...
+
+class line_noise_ff(gr.sync_block):
+    def __init__(self, model: noise_model, seed: int, phase: float) -> None: ...
+    def _set_gain(self, gain: float) -> None: ...
+
+class lptv_channel_cc(gr.sync_block):
+    def __init__(
+        self, line: channel, phase: float, accuracy_db: float, start_sample: int
+    ) -> None: ...
+    def _set_channel(self, line: channel) -> None: ...
+
+class lptv_channel_ff(gr.sync_block):
+    def __init__(
+        self, line: channel, phase: float, accuracy_db: float, start_sample: int
+    ) -> None: ...
+    def _set_channel(self, line: channel) -> None: ...
+
+class mains_clock:
+    def __init__(self, sample_rate: float, mains_hz: float, phase: float) -> None: ...
+    def mains_hz(self) -> float: ...
+    def phase(self, sample: int) -> float: ...
+
+class mains_follower:
+    def __init__(self) -> None: ...
+    def follow(self, tag: gr.tag_t, sample: int, clock: mains_clock) -> bool: ...
+
+class mains_tracker_cc(gr.block):
+    def __init__(
+        self, sample_rate: float, reference_rate: float, mains_hz: float, pulses: int, phase: float
+    ) -> None: ...
+    def _mains_hz(self) -> float: ...
+
+class mains_tracker_ff(gr.block):
+    def __init__(
+        self, sample_rate: float, reference_rate: float, mains_hz: float, pulses: int, phase: float
+    ) -> None: ...
+    def _mains_hz(self) -> float: ...
+
+class noise_generator_c:
+    def __init__(self, model: noise_model, seed: int, phase: float) -> None: ...
+    def add(self, samples: ArrayLike, gain: float) -> NDArray[np.complex64]: ...
+
+class noise_generator_f:
+    def __init__(self, model: noise_model, seed: int, phase: float) -> None: ...
+    def add(self, samples: ArrayLike, gain: float) -> NDArray[np.float32]: ...
+
+class noise_model:
+    def __init__(self, sample_rate: float, mains_hz: float) -> None: ...
+    def add_gaussian(
+        self, edges: ArrayLike, filters: Sequence[ArrayLike], envelope: ArrayLike
+    ) -> None: ...
+    def add_impulses(
+        self,
+        waveform: ArrayLike,
+        is_burst: bool,
+        phases: ArrayLike,
+        rate: float,
+        smallest_gain: float,
+    ) -> None: ...
+    def add_tone(self, cycles_per_sample: float, amplitude: float) -> None: ...
+
+class radio_gate(gr.block):
+    def __init__(self, lead_zeros: int, tail_zeros: int, command: Any) -> None: ...
+    def finish(self) -> None: ...
+    def status(self) -> tuple[int, float, int, int]: ...
+
+class scheme: ...
+
+class solve_method:
+    automatic: ClassVar[solve_method]
+    direct: ClassVar[solve_method]
+    iterative: ClassVar[solve_method]
+
+class tall_solver_c:
+    def __init__(
+        self,
+        model: channel_model,
+        block_length: int,
+        guard_length: int,
+        noise_variance: float,
+        method: solve_method,
+    ) -> None: ...
+    def solve(
+        self, phases: ArrayLike, step: float, received: ArrayLike
+    ) -> tuple[NDArray[np.complex64], NDArray[np.bool_], NDArray[np.int32]]: ...
+
+class tall_solver_f:
+    def __init__(
+        self,
+        model: channel_model,
+        block_length: int,
+        guard_length: int,
+        noise_variance: float,
+        method: solve_method,
+    ) -> None: ...
+    def solve(
+        self, phases: ArrayLike, step: float, received: ArrayLike
+    ) -> tuple[NDArray[np.float32], NDArray[np.bool_], NDArray[np.int32]]: ...
+
+class tz_equalizer_cc(gr.block):
+    def __init__(
+        self,
+        line: channel,
+        block_length: int,
+        guard_length: int,
+        noise_variance: float,
+        phase: float,
+        options: equalizer_options,
+        is_training: Sequence[bool],
+    ) -> None: ...
+    def _set_channel(self, line: channel) -> None: ...
+    def set_noise_variance(self, noise_variance: float) -> None: ...
+    def vanished_blocks(self) -> int: ...
+
+class tz_equalizer_ff(gr.block):
+    def __init__(
+        self,
+        line: channel,
+        block_length: int,
+        guard_length: int,
+        noise_variance: float,
+        phase: float,
+        options: equalizer_options,
+        is_training: Sequence[bool],
+    ) -> None: ...
+    def _set_channel(self, line: channel) -> None: ...
+    def set_noise_variance(self, noise_variance: float) -> None: ...
+    def vanished_blocks(self) -> int: ...
+
+class tz_precoder_cc(gr.block):
+    def __init__(
+        self,
+        block_length: int,
+        guard_length: int,
+        scheme: scheme,
+        clock: mains_clock,
+        is_training: Sequence[bool],
+        training: ArrayLike,
+    ) -> None: ...
+
+class tz_precoder_ff(gr.block):
+    def __init__(
+        self,
+        block_length: int,
+        guard_length: int,
+        scheme: scheme,
+        clock: mains_clock,
+        is_training: Sequence[bool],
+        training: ArrayLike,
+    ) -> None: ...
+
+def fourier_model(harmonics: ArrayLike) -> channel_model: ...
+def lag_moments(windows: ArrayLike, a: ArrayLike, x: ArrayLike) -> NDArray[np.complex128]: ...
+def matrix_scheme(forward: ArrayLike, inverse: ArrayLike) -> scheme: ...
+def ofdm_scheme(samples: int, tones: ArrayLike) -> scheme: ...
+def piecewise_model(edges: ArrayLike, taps: ArrayLike) -> channel_model: ...
+def qam_decision_errors(symbols: ArrayLike, load: int, run: int) -> NDArray[np.float32]: ...
+def qam_map(bits: ArrayLike, loads: ArrayLike, count: int) -> NDArray[np.complex64]: ...
+def qam_soft_bits(
+    symbols: ArrayLike, variances: ArrayLike, loads: ArrayLike
+) -> NDArray[np.float32]: ...
+def reference_adjoint(
+    line: channel, samples: ArrayLike, phase: float, first: int
+) -> NDArray[np.complex128]: ...
+def reference_multiply(
+    line: channel, samples: ArrayLike, phase: float, first: int
+) -> NDArray[np.complex128]: ...
+def single_carrier_scheme(samples: int) -> scheme: ...
+def transform_c(
+    scheme: scheme, to_samples: bool, slots: ArrayLike, blocks: ArrayLike
+) -> NDArray[np.complex64]: ...
+def transform_f(
+    scheme: scheme, to_samples: bool, slots: ArrayLike, blocks: ArrayLike
+) -> NDArray[np.float32]: ...
+def use_repeatable_ffts() -> None: ...

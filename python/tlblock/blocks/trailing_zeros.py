@@ -47,10 +47,11 @@ class _Precoder:
     ) -> None:
         layout = checked_layout(block_length, guard_length)
         precoding = as_scheme(scheme, *layout)._for_samples(self._real)
+        rate, mains_hz = precoding._rates or (1.0, 1.0)
         arguments: Any = (
             *layout,
             precoding._kernel,
-            _native.mains_clock(*precoding._rates or (1, 1), checks.number("phase", phase)),
+            _native.mains_clock(rate, mains_hz, checks.number("phase", phase)),
             _pattern(training, layout, self._real),
             training.symbols if training else np.zeros(0),
         )

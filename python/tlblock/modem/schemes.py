@@ -150,7 +150,7 @@ class Scheme:
                 whitened = linalg.solve_triangular(
                     root, tall if mask is None else tall @ allowed, lower=True
                 )
-                vectors = linalg.eigh(whitened.conj().T @ whitened, driver="evd")[1][:, ::-1]
+                vectors = np.linalg.eigh(whitened.conj().T @ whitened)[1][:, ::-1]
                 modes.append(vectors if mask is None else allowed @ vectors)
         rates = channel.sample_rate, channel.mains_hz
         return cls(samples, matrices=np.array(modes, np.complex64), rates=rates)
