@@ -16,6 +16,7 @@ import pytest
 from gnuradio import tlblock
 from gnuradio.tlblock.link import frames
 from gnuradio.tlblock.link.layout import FrameLayout
+from scipy.io import savemat
 
 ROUNDS = int(os.environ.get("TLBLOCK_FUZZ_ROUNDS", 60))
 WORDS = (
@@ -127,7 +128,9 @@ def test_a_damaged_file_loads_or_is_refused(tmp_path, name):
     read = write_sample(path)
     read(path)
     original, refused, crashes = path.read_bytes(), 0, {}
-    for seed in range(ROUNDS):
+    # Each MATLAB file takes a process.
+    rounds = ROUNDS // 6 if path.suffix == ".mat" else ROUNDS
+    for seed in range(rounds):
         dice = random.Random(seed)
         is_inside = zipfile.is_zipfile(io.BytesIO(original)) and seed % 4
         path.write_bytes((damaged_archive if is_inside else damaged)(original, dice))
@@ -140,7 +143,30 @@ def test_a_damaged_file_loads_or_is_refused(tmp_path, name):
         except Exception as error:
             crashes.setdefault(repr(error)[:70], seed)
     assert not crashes
-    assert refused > ROUNDS / 10
+    assert refused > rounds / 10
+
+
+def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path):
+    savemat(tmp_path / "a.mat", {"h": np.ones(3)})
+    data = bytearray((tmp_path / "a.mat").read_bytes())
+    data[176] = 0  # The numbers' type.
+    (tmp_path / "a.mat").write_bytes(data)
+    with pytest.raises(ValueError, match="corrupt"):
+        tlblock.load_channel(tmp_path / "a.mat", 1e6)
+
+
+def test_a_frequency_that_overflows_is_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("f (MHz),real,imag\n1,1,0\n2,1,0\n3,1,0\n1e308,1,0\n")
+    with pytest.raises(ValueError, match="highest frequency"):
+        tlblock.load_channel(tmp_path / "a.csv")
+
+
+def test_text_beyond_unicode_in_an_archive_is_refused(tmp_path):
+    np.savez(
+        tmp_path / "a.npz", plan_version=1, scheme=np.frombuffer(b"\xff" * 4, "<U1").reshape(())
+    )
+    with pytest.raises(ValueError, match="corrupt"):
+        tlblock.Plan.load(tmp_path / "a.npz")
 
 
 def test_any_header_is_harmless_to_a_receiver_with_a_plan():

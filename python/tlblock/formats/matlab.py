@@ -1,6 +1,9 @@
 """MATLAB files: measurements in, and channels in and out."""
 
-import math
+import io
+import subprocess
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,24 +41,15 @@ def export_mat(channel: Channel, path: PathLike) -> None:
 
 
 def _variables(path: PathLike) -> dict[str, np.ndarray]:
-    from scipy.io import loadmat, whosmat
-
+    reader = Path(__file__).with_name("matlab_reader.py")
     with open(path, "rb") as file:
-        try:
-            listed = [
-                item
-                for item in whosmat(file)
-                if item[2] not in ("cell", "struct", "sparse", "object", "function", "opaque")
-            ]
-            too_large = sum(math.prod(item[1]) for item in listed) > 3 * limits.MAX_COEFFICIENTS
-            found = {} if too_large else loadmat(file, variable_names=[item[0] for item in listed])
-        except NotImplementedError:
-            raise ValueError("it is a version 7.3 file; save it with save(..., '-v7')") from None
-        except Exception as error:  # SciPy's reader raises nearly every type on a damaged file.
-            raise ValueError(f"it is truncated, corrupt or not a MATLAB file ({error})") from None
-    if too_large:
-        raise ValueError(f"it holds more than the limit of {3 * limits.MAX_COEFFICIENTS} numbers")
-    return {name: value for name, value in found.items() if not name.startswith("__")}
+        command = [sys.executable, "-W", "ignore", str(reader), str(3 * limits.MAX_COEFFICIENTS)]
+        done = subprocess.run(command, stdin=file, capture_output=True)
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").splitlines() if done.returncode == 1 else []
+        raise ValueError(said[-1] if said else "it is truncated, corrupt or not a MATLAB file")
+    with np.load(io.BytesIO(done.stdout), allow_pickle=False) as arrays:
+        return {str(name): arrays[f"arr_{n}"] for n, name in enumerate(arrays["arr_0"], 1)}
 
 
 def _exported(variables: dict[str, np.ndarray]) -> Channel:

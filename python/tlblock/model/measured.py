@@ -49,6 +49,9 @@ class Sweeps:
     values: np.ndarray
     phases: np.ndarray | None = None
 
+    def __post_init__(self) -> None:
+        checks.number("its highest frequency in Hz", float(self.frequencies[-1]), 0, 1e13)
+
     def _reaches(self, low: float, high: float, rate: float) -> bool:
         first, second, last = self.frequencies[[0, 1, -1]]
         near_dc = first <= max(1.5 * (second - first), 0.01 * rate)

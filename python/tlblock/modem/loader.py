@@ -22,6 +22,7 @@ _ENOUGH_ERRORS = 100
 _MOST_BITS = 3e7
 _CLOSE_ENOUGH = 1.25
 _TYPICAL_LOAD = 4
+_LOUDER = 4
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,7 @@ def _effective_noise(outcome: Outcome, slots: int, target: float, pooled: bool) 
         errors = outcome.errors[outcome.slots == slot]
         errors = (errors if len(errors) else outcome.errors) + np.float32(1e-20)
         variances = errors.mean(axis=0, dtype=float)
-        if pooled:
-            variances[:] = variances.mean()
+        variances = variances.mean(keepdims=True) if pooled else variances
         levels = (errors / variances).mean(axis=1)
 
         def excess(margin: float, levels: np.ndarray = levels) -> float:
@@ -63,60 +63,88 @@ def _effective_noise(outcome: Outcome, slots: int, target: float, pooled: bool) 
     return np.array(rows)
 
 
-def _allocate(noise: np.ndarray, target: float) -> Loading:
-    """The most bits for a mean power of 1: each mode takes the load that is best at one price."""
-    loads = np.arange(qam.MAX_LOAD + 1)
-    powers = noise[..., None] * [load and qam.required_snr(load, target) for load in loads]
+def _needed_powers(noise: np.ndarray, echo: np.ndarray, target: float, margin: float) -> np.ndarray:
+    """For each load, on a last axis, where a mode's error is `noise + echo × its power`."""
+    snrs = margin * np.array([0, *(qam.required_snr(b + 1, target) for b in range(qam.MAX_LOAD))])
+    room = 1 - echo[..., None] * snrs
+    return np.where(room > 0, noise[..., None] * snrs / np.maximum(room, 1e-30), np.inf)
 
-    def choose(log_price: float) -> tuple[np.ndarray, np.ndarray]:
-        bits = (loads - math.exp(log_price) * powers).argmax(axis=-1)
-        return bits, np.take_along_axis(powers, bits[..., None], -1)[..., 0]
+
+def _allocate(powers: np.ndarray) -> np.ndarray:
+    """The most bits for a mean power of 1: each mode takes the load that is best at one price."""
+    loads, rows = np.arange(powers.shape[1]), np.arange(len(powers))
+
+    def choose(log_price: float) -> np.ndarray:
+        return (loads - math.exp(log_price) * powers).argmax(axis=1)
 
     low, high = -30.0, 30.0
     for _ in range(40):
         middle = (low + high) / 2
-        low, high = (middle, high) if choose(middle)[1].mean() > 1 else (low, middle)
-    bits, power = choose(high)
-    return Loading(bits.astype(np.uint8), power.astype(np.float32))
-
-
-def _allocate_blocks(noise: np.ndarray, target: float) -> Loading:
-    """For a single carrier, whose few slots leave steps too coarse for one price to settle."""
-    first = _allocate(noise[:, :1], target)
-    bits, spare = first.bits[:, 0].astype(int), len(noise) - float(first.power.sum())
-    needs = np.array([0, *(qam.required_snr(b + 1, target) for b in range(qam.MAX_LOAD)), np.inf])
-    while (costs := noise[:, 0] * (needs[bits + 1] - needs[bits])).min() <= spare:
+        low, high = (middle, high) if powers[rows, choose(middle)].mean() > 1 else (low, middle)
+    bits = choose(high)
+    # A single carrier's few slots leave steps too coarse for one price to use all the power.
+    spare, padded = (
+        len(rows) - powers[rows, bits].sum(),
+        np.pad(powers, ((0, 0), (0, 1)), constant_values=np.inf),
+    )
+    while (costs := padded[rows, bits + 1] - padded[rows, bits]).min() <= spare:
         spare -= costs.min()
         bits[costs.argmin()] += 1
-    columns = (bits.astype(np.uint8), (noise[:, 0] * needs[bits]).astype(np.float32))
-    return Loading(*(np.repeat(column[:, None], noise.shape[1], 1) for column in columns))
+    return bits
 
 
-def load_bits(simulation: Simulation, slots: int, target: float, label: str) -> Loaded:
+def _loading(powers: np.ndarray, modes: int) -> Loading:
+    """`powers` has one column for a single carrier, whose symbols all take the same load."""
+    bits = _allocate(powers.reshape(-1, powers.shape[2])).reshape(*powers.shape[:2], 1)
+    arrays = bits.astype(np.uint8), np.take_along_axis(powers, bits, 2).astype(np.float32)
+    return Loading(*(np.repeat(each[..., 0], modes // each.shape[1], 1) for each in arrays))
+
+
+def _probe(
+    simulation: Simulation, slots: int, target: float, label: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each mode's noise, and the share of its own power that comes back as interference."""
     scheme = simulation.waveform.scheme
     pooled = scheme.is_single_carrier
     blocks = slots * (8 if pooled else _BLOCKS_PER_SLOT)
-    is_countable = _ENOUGH_ERRORS / target <= _MOST_BITS
-    loading, margin = Loading.uniform(1 if pooled else 2, scheme.symbols, slots), 1.0
+
+    def measure(loading: Loading) -> np.ndarray:
+        return _effective_noise(
+            _gather(simulation, loading, label, blocks, 0), slots, target, pooled
+        )
+
+    even = Loading.uniform(1 if pooled else 2, scheme.symbols, slots)
+    noise = measure(even)
+    if pooled:
+        louder = measure(Loading(even.bits, _LOUDER * even.power))
+        echo = np.clip((louder - noise) / (_LOUDER - 1), 0, 0.9 * noise)
+        return noise - echo, echo
+    # Crosstalk depends on the other modes' powers, so it is measured again with them in place.
+    return measure(_loading(_needed_powers(noise, 0 * noise, target, 1), scheme.symbols)), 0 * noise
+
+
+def load_bits(simulation: Simulation, slots: int, target: float, label: str) -> Loaded:
+    noise, echo = _probe(simulation, slots, target, label)
+    enough_bits = _ENOUGH_ERRORS / target
+    margin = last_margin = 1.0
     tried: list[tuple[float, Loaded]] = []
-    for turn in range(_ROUNDS + 1):
-        bits = _ENOUGH_ERRORS / target if turn and is_countable else 0
-        outcome = _gather(simulation, loading, f"{label} {turn}", blocks if turn < 2 else 1, bits)
-        carried, wrong = int(outcome.bits.sum()), int(outcome.bit_errors.sum())
-        ber = max(wrong, 0.5) / max(carried, 1)
+    for turn in range(_ROUNDS):
+        loading = _loading(
+            _needed_powers(noise, echo, target, margin), simulation.waveform.scheme.symbols
+        )
+        counted = enough_bits if enough_bits <= _MOST_BITS else 0
+        outcome = _gather(simulation, loading, f"{label} {turn}", 1, counted)
+        carried = int(outcome.bits.sum())
         loaded = Loaded(loading, carried / outcome.samples)
-        if turn > 1 and not is_countable or turn and not carried:
+        if tried and not carried:
+            margin = math.sqrt(margin * last_margin)
+            continue
+        if not (counted and carried):
             return loaded
-        if turn and is_countable:
-            tried.append((abs(math.log(ber / target)), loaded))
-            if tried[-1][0] < math.log(_CLOSE_ENOUGH):
-                break
-        # Crosstalk depends on the powers, so the noise is measured once more with them in place.
-        # A feedback equalizer's wrong decisions are not noise, and are left to the margin.
-        if turn == 0 or turn == 1 and simulation.waveform.name != "dfe":
-            noise = _effective_noise(outcome, slots, target, pooled)
-        elif is_countable:
-            ratio = qam.required_snr(2, target) / qam.required_snr(2, min(ber, 0.3))
-            margin *= ratio ** (1 if turn < 4 else 0.5)
-        loading = (_allocate_blocks if pooled else _allocate)(noise * margin, target)
+        ber = max(int(outcome.bit_errors.sum()), 0.5) / carried
+        tried.append((abs(math.log(ber / target)), loaded))
+        if tried[-1][0] < math.log(_CLOSE_ENOUGH):
+            break
+        ratio = qam.required_snr(2, target) / qam.required_snr(2, min(ber, 0.3))
+        last_margin, margin = margin, margin * ratio ** (1 if turn < 3 else 0.5)
     return min(tried, key=lambda each: each[0])[1]

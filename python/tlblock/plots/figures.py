@@ -13,9 +13,15 @@ from .channels import plot_gain, plot_harmonics, plot_impulse_response, plot_res
 from .wiring import plot_wiring
 
 
+def _peak(channel: Channel) -> int:
+    return int(np.sum(np.abs(channel.coefficients) ** 2, axis=0).argmax())
+
+
 def _overlay(views: dict[str, Any], channels: Sequence[Channel], labels: Sequence[str]) -> None:
     plot_response(channels[0], views["response"])
     for channel, label in zip(channels, labels):
+        # An estimate cannot know the modelling delay, so the strongest taps are lined up.
+        channel = channel.replace(delay=channels[-1].delay + _peak(channel) - _peak(channels[-1]))
         shown = label if len(channels) > 1 else None
         plot_gain(channel, views["gain"], shown)
         plot_impulse_response(channel, views["impulse"], shown)
@@ -48,7 +54,7 @@ def plot_reception(symbols: ArrayLike, estimate: Channel, truth: Channel | None 
         [["symbols", "response", "response"], ["gain", "impulse", "harmonics"]]
     )
     if truth:
-        estimate = estimate.replace(center_frequency=truth.center_frequency, delay=truth.delay)
+        estimate = estimate.replace(center_frequency=truth.center_frequency)
     _overlay(views, [estimate, truth] if truth else [estimate], ("estimate", "truth"))
     views["response"].set_title("estimated channel")
     views["symbols"].plot(points.real, points.imag, ".", markersize=2, alpha=0.5)

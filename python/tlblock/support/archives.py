@@ -23,6 +23,7 @@ _CORRUPTION = (
     RuntimeError,
     tokenize.TokenError,
     SyntaxError,
+    SystemError,
 )
 
 
