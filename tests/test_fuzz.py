@@ -171,7 +171,7 @@ def test_text_beyond_unicode_in_an_archive_is_refused(tmp_path):
 
 def test_any_header_is_harmless_to_a_receiver_with_a_plan():
     channel = tlblock.Channel.from_taps([1], 2e6)
-    plan = tlblock.make_link_plan(channel, tlblock.Noise("white", 2e6, variance=0.01), slots=2)
+    plan = tlblock.make_link_plan(channel, tlblock.Noise("cyclic", 2e6, variance=0.01), slots=2)
     codec = frames.FrameCodec(FrameLayout(tlblock.LinkSettings.for_plan(plan)))
     fragment, decoded = frames.Fragment(1, 0, 100, b"abc"), 0
     original = frames.pack_header(0, frames.PLANNED, fragment)

@@ -20,6 +20,14 @@ def test_capacity_matches_shannon_and_hand_water_filling():
     assert tlblock.capacity(switched, white) == pytest.approx(0.5e6 * np.log2(51))
 
 
+def test_a_line_that_holds_still_gets_one_slot_at_the_textbook_gap():
+    flat = Channel.from_taps([1], 20e6)
+    # 16-QAM needs 16.5 dB for an error rate of 1e-3.
+    plan = tlblock.make_plan(flat, Noise.of(flat, variance=10**-1.65), known_channel=True)
+    assert plan.bits.shape == (1, 256)
+    assert plan.bit_rate == pytest.approx(4 * 20e6, rel=0.02)
+
+
 @pytest.fixture(scope="module")
 def line(tmp_path_factory):
     path = tmp_path_factory.mktemp("line") / "line.npz"

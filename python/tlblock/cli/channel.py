@@ -16,6 +16,7 @@ from ..networks.presets import PRESETS
 from ..support import checks
 from ..support.files import check_writable, refuse_overwriting
 from ..support.units import format_quantity, parse_quantity
+from .quantities import quantity
 from .report import Report
 
 _WRITERS = {".npz": Channel.save, ".mat": export_mat}
@@ -41,19 +42,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", metavar="FILE", help="a channel file (.npz), or MATLAB's .mat")
 
 
-def _hertz(value: str | None, option: str) -> float | None:
-    return None if value is None else checks.number(option, parse_quantity(value, "Hz", option), 0)
-
-
 def run(args: argparse.Namespace) -> Report:
     if args.list or args.channel is None:
         if args.output:
             raise ValueError("--output needs a CHANNEL, and no --list")
         lines = [f"{name:18}{description}" for name, description in PRESETS.items()]
         return Report("\n".join(lines), {"presets": PRESETS})
-    rate = _hertz(args.sample_rate, "--sample-rate")
-    center = _hertz(args.center_frequency, "--center-frequency")
-    mains = _hertz(args.mains, "--mains")
+    rate = quantity(args, "sample_rate", "Hz")
+    center = quantity(args, "center_frequency", "Hz")
+    mains = quantity(args, "mains", "Hz")
     tolerance = parse_quantity(args.tolerance, "dB", "--tolerance")
     checks.number("--tolerance", tolerance, -100, 0)
     if args.output:

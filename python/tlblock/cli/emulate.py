@@ -16,9 +16,10 @@ from ..support.files import refuse_overwriting
 from ..support.progress import Progress
 from ..support.units import format_quantity, parse_quantity
 from . import emulate_live
-from .endpoint_options import add_gain_option, quantity
+from .endpoint_options import add_gain_option
 from .mains_options import add_reference_options
 from .noise_options import add_noise_options, read_seed, read_snr
+from .quantities import quantity
 from .recording_options import add_input, add_sample_rate_option, channel_notes, open_input
 from .report import Report
 

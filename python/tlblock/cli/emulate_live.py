@@ -15,10 +15,10 @@ from ..radios.blocks import radio_sink, radio_source, refuse_one_hackrf, split_r
 from ..support.files import refuse_overwriting
 from ..support.progress import Progress
 from ..support.units import decibels, format_quantity
-from .endpoint_options import quantity, read_duration
 from .link_options import describe_status
 from .mains_options import MainsReference
 from .noise_options import read_seed, read_snr
+from .quantities import quantity, read_duration
 from .recording_options import open_input
 from .report import Report
 

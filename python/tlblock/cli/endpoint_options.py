@@ -8,20 +8,9 @@ from ..flowgraphs.radio_endpoints import RadioEnd, RadioSource
 from ..formats.recording_reader import open_recording
 from ..radios.blocks import radio_sink, radio_source, split_radio
 from ..support import checks
-from ..support.units import parse_quantity
+from .quantities import quantity
 
 WHERE = "a recording, usrp:ARGS or hackrf[:SERIAL]"
-
-
-def quantity(args: argparse.Namespace, name: str, unit: str) -> float | None:
-    """An option's value in SI units, or None if it was not given."""
-    text = getattr(args, name)
-    return None if text is None else parse_quantity(text, unit, f"--{name.replace('_', '-')}")
-
-
-def read_duration(args: argparse.Namespace) -> float | None:
-    seconds = quantity(args, "duration", "s")
-    return None if seconds is None else checks.positive("--duration", seconds)
 
 
 def add_endpoint_options(parser: argparse.ArgumentParser, default_rate: float) -> None:

@@ -12,7 +12,7 @@ from ..modem import qam
 from ..modem.plan import Plan
 from ..plots import plot_reception
 from ..support.pictures import check_picture, save_picture
-from ..support.units import parse_quantity
+from .quantities import quantity
 
 DEFAULTS = LinkSettings()
 _LISTED_RANGES = 10
@@ -84,7 +84,7 @@ def read_settings(args: argparse.Namespace, sample_rate: float, plan: Plan | Non
         block_length=sizes.block_length,
         guard_length=sizes.guard_length,
         modulation=args.modulation,
-        mains_hz=None if args.mains is None else parse_quantity(args.mains, "Hz", "--mains"),
+        mains_hz=quantity(args, "mains", "Hz"),
         plan=plan,
     )
 

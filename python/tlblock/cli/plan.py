@@ -12,8 +12,8 @@ from ..noise.model import Noise
 from ..support.files import check_writable, refuse_overwriting
 from ..support.units import format_quantity
 from . import scheme_options
-from .endpoint_options import quantity
 from .noise_options import add_noise_option, read_snr
+from .quantities import quantity
 from .report import Report
 
 

@@ -6,7 +6,7 @@ from ..catalog import load_channel, load_network
 from ..plots import plot_channel
 from ..support.files import refuse_overwriting
 from ..support.pictures import check_picture, save_picture
-from .endpoint_options import quantity
+from .quantities import quantity
 from .report import Report
 
 

@@ -4,7 +4,7 @@ import argparse
 
 from ..formats.recording import Recording
 from ..formats.recording_reader import open_recording
-from ..support.units import parse_quantity
+from .quantities import quantity
 
 
 def add_sample_rate_option(parser: argparse.ArgumentParser) -> None:
@@ -35,10 +35,9 @@ def add_input(parser: argparse.ArgumentParser, name: str, summary: str) -> None:
 
 def open_input(args: argparse.Namespace, name: str) -> Recording:
     """Open the recording that `add_input` declared."""
-    rate = args.sample_rate
     return open_recording(
         getattr(args, name),
-        sample_rate=None if rate is None else parse_quantity(rate, "Hz", "--sample-rate"),
+        sample_rate=quantity(args, "sample_rate", "Hz"),
         sample_format=getattr(args, f"{name}_format"),
         channel_index=getattr(args, f"{name}_index"),
     )

@@ -12,6 +12,7 @@ from ..support.progress import Progress
 from ..support.units import parse_quantity
 from . import endpoint_options, link_options
 from .mains_options import MainsReference, add_reference_options
+from .quantities import read_duration
 from .report import Report
 
 
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     max_size = int(checks.positive("--max-size", parse_quantity(args.max_size, "B", "--max-size")))
-    duration, reference = endpoint_options.read_duration(args), MainsReference(args)
+    duration, reference = read_duration(args), MainsReference(args)
     output = ReceivedFile(args.output)
     plan = link_options.adopt_plan(args)
     source = endpoint_options.open_source(args)

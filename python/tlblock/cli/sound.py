@@ -18,9 +18,9 @@ from ..support.files import check_writable, refuse_overwriting
 from ..support.progress import Progress
 from ..support.units import decibels, format_quantity
 from . import endpoint_options
-from .endpoint_options import quantity
 from .link_options import DEFAULTS, describe_status
 from .mains_options import MainsReference, add_reference_options
+from .quantities import quantity, read_duration
 from .report import Report
 
 _BATCH_SAMPLES = 1 << 16
@@ -80,7 +80,7 @@ def _check_arguments(args: argparse.Namespace) -> None:
 
 
 def _send(args: argparse.Namespace, graph: Flowgraph, sink: Endpoint) -> _Probing:
-    seconds = endpoint_options.read_duration(args)
+    seconds = read_duration(args)
     is_endless = args.source or (seconds is None and split_radio(args.sink))
     count = np.inf if is_endless else round((seconds or DEFAULT_SECONDS) * sink.sample_rate)
     probing = _Probing(sounding_probe(sink.sample_rate, args.period), count)
@@ -93,7 +93,7 @@ def _listen(
 ) -> ProbeCapture:
     reference = MainsReference(args)
     refuse_overwriting(args.output, *source.files, *reference.files)
-    seconds = endpoint_options.read_duration(args) or DEFAULT_SECONDS
+    seconds = read_duration(args) or DEFAULT_SECONDS
     patience = checks.positive("--wait", quantity(args, "wait", "s")) * source.sample_rate
     capture = ProbeCapture(source.sample_rate, seconds, args.period)
     signal = reference.tag(

@@ -66,6 +66,7 @@ def _snrs(text: str) -> list[float]:
         parts = [parse_quantity(part, "dB", "--snr") for part in item.split(":")]
         if len(parts) == 3:
             first, last = read_snr(parts[0]), read_snr(parts[1])
+            checks.number("--snr's end", last, first)
             step = checks.number("--snr's step", parts[2], 0.01)
             values += np.arange(first, last + step / 1e3, step).round(9).tolist()
         else:

@@ -18,7 +18,7 @@ from ..support.units import decibels
 from . import qam
 from .loader import load_bits
 from .schemes import SLOTS, Scheme
-from .simulation import Simulation
+from .simulation import Simulation, follows_mains
 from .waveform import SCHEMES, Loading, Waveform
 
 FORMAT_VERSION = 1
@@ -153,6 +153,7 @@ def make_plan(
     rates = require_channel(channel).sample_rate, channel.mains_hz
     if rates != (noise.sample_rate, noise.mains_hz):
         raise ValueError(f"the noise must have the channel's sample rate and mains, {rates}")
+    slots = slots if follows_mains(channel, noise) else 1
     waveform = Waveform.design(name, channel, noise, block_length, guard_length, slots, notches)
     simulation = Simulation(channel, noise, waveform, known_channel, unbiased)
     loaded = load_bits(simulation, slots, target, "tlblock plan")

@@ -21,6 +21,12 @@ from .waveform import BASELINES, Loading, Waveform
 _FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 16, 1 << 22
 
 
+def follows_mains(channel: Channel, noise: Noise) -> bool:
+    """Where nothing does, one slot serves."""
+    spectra = noise.spectra(64, 8)
+    return channel.basis.size > 1 or not np.allclose(spectra, spectra[0], rtol=1e-3, atol=0)
+
+
 @dataclass(frozen=True)
 class Outcome:
     """Arrays have a row for each data block."""
@@ -52,11 +58,11 @@ class Simulation:
         self._unbiased, self._step = unbiased, channel.mains_hz / channel.sample_rate
         layout = self._layout = waveform.block_length, waveform.guard_length
         self._design = None if known_channel else design_training(channel, noise.variance, *layout)
-        levels = noise.spectra(64, 1)
-        varies = channel.basis.size > 1 or not np.allclose(levels, levels[0], rtol=1e-3, atol=0)
-        period = 1 / self._step
-        whole = math.ceil(_FEWEST_SAMPLES / period) * period if varies else _FEWEST_SAMPLES
-        samples = self._design.window if self._design else min(whole, _MOST_SAMPLES)
+        period, samples = 1 / self._step, float(_FEWEST_SAMPLES)
+        if follows_mains(channel, noise):
+            samples = min(math.ceil(samples / period) * period, _MOST_SAMPLES)
+        if self._design:
+            samples = max(samples, self._design.window)
         self._blocks = math.ceil(samples / waveform.block_length)
 
     def run(self, loading: Loading, label: str) -> Outcome:

@@ -17,7 +17,7 @@ from ..model.channel import Channel
 from ..modem import qam
 from ..modem.capacity import capacity
 from ..modem.loader import load_bits
-from ..modem.simulation import Simulation
+from ..modem.simulation import Simulation, follows_mains
 from ..modem.waveform import Loading, Waveform
 from ..noise.model import Noise
 from ..support.units import decibels
@@ -121,7 +121,9 @@ def measure(task: Task) -> SweepPoint:
 def _measure(task: Task, settings: Settings) -> SweepPoint:
     channel = load_channel(task.channel)
     noise = Noise.of(channel, settings.noise, variance=channel.power * 10 ** (-task.snr_db / 10))
-    slots = 1 if task.scheme == "cp-ofdm-static" else settings.slots
+    slots = (
+        settings.slots if task.scheme != "cp-ofdm-static" and follows_mains(channel, noise) else 1
+    )
     sizes = settings.block_length, settings.guard_length
     waveform = Waveform.design(task.scheme, channel, noise, *sizes, slots, settings.notches)
     simulation = Simulation(channel, noise, waveform, settings.known_channel)
