@@ -37,6 +37,17 @@ def test_a_flat_channel_matches_theory_in_every_scheme():
         assert point.throughput_bps == 20e6 * (2 if point.modulation == "qpsk" else 4)
 
 
+def test_goodput_stays_under_capacity_at_negative_snrs(tmp_path):
+    options = "--snr", "-4:0:4", "--known-channel", "--workers", 1, "--output", tmp_path / "x.csv"
+    status, report = command("sweep", "--channel", "flat", *options)
+    assert (status, [point["snr_db"] for point in report["points"]]) == (0, [-4, 0])
+    for point in report["points"]:
+        p = theory("qpsk", point["snr_db"])
+        hard_limit = 40e6 * (1 + p * np.log2(p) + (1 - p) * np.log2(1 - p))
+        assert point["goodput_bps"] == pytest.approx(hard_limit, rel=0.05)
+        assert point["goodput_bps"] < point["capacity_bps"] < point["throughput_bps"]
+
+
 def test_the_interval_covers_the_truth_even_when_errors_come_in_bursts(rng):
     bits, covered = np.full(4000, 500), 0
     for _ in range(200):

@@ -105,7 +105,8 @@ def run(args: argparse.Namespace) -> Report:
     width = max(map(len, grouped))
     lines = [
         f"{label:{width}} {snr:5g} dB: BER {row['ber']:.2e}, EVM {row['evm_db']:5.1f} dB, "
-        f"{format_quantity(row['throughput_bps'], 'b/s')} ({row['share']:.1%} of capacity)"
+        f"{format_quantity(row['throughput_bps'], 'b/s')} sent, "
+        f"goodput {row['share']:.0%} of capacity"
         for label, by_snr in grouped.items()
         for snr, row in zip(by_snr, map(results.summary, by_snr.values()))
     ]

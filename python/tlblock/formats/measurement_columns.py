@@ -53,7 +53,8 @@ class _Column:
         bracketed = re.search(r"[(\[](.+)[)\]]", self.name)
         if unit is None and bracketed:
             raise ValueError(f"the column {self.name!r} has the wrong unit; use {', '.join(units)}")
-        return self.values.real * (units[unit] if unit else 1.0)
+        with np.errstate(over="ignore"):  # infinity is refused later, by name
+            return self.values.real * (units[unit] if unit else 1.0)
 
     def cycles(self) -> np.ndarray:
         values = self.values.real

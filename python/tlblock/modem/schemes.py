@@ -44,11 +44,10 @@ def tone_mask(
 
 def _checked_tones(mask: ArrayLike | None, samples: int) -> np.ndarray:
     used = np.ones(samples) if mask is None else checks.numeric_array("mask", mask, 1)
-    if len(used) != samples or not used.any():
-        raise ValueError(
-            f"mask must have {samples} entries and leave a tone; it leaves "
-            f"{np.count_nonzero(used)} of {len(used)}"
-        )
+    if len(used) != samples:
+        raise ValueError(f"mask must have {samples} entries, one for each tone, not {len(used)}")
+    if not used.any():
+        raise ValueError(f"the mask or the notches must leave a tone, but cover all {samples}")
     return np.flatnonzero(used)
 
 

@@ -76,6 +76,7 @@ class SweepPoint:
     Attributes:
         ber_low, ber_high: the 95 % confidence interval.
         throughput_bps: bits sent a second, less the guard and any training.
+        goodput_bps: what an ideal code for independent errors would deliver of them.
         capacity_bps: by water-filling, at the same mean power.
     """
 
@@ -90,6 +91,7 @@ class SweepPoint:
     ber_high: float
     evm_db: float
     throughput_bps: float
+    goodput_bps: float
     capacity_bps: float
 
 
@@ -106,6 +108,13 @@ def confidence_interval(bits: np.ndarray, errors: np.ndarray) -> tuple[float, fl
     n, k, tail = total / burstiness, wrong / burstiness, (1 - CONFIDENCE) / 2
     low = betaincinv(k, n - k + 1, tail) if wrong else 0.0
     return float(low), float(betaincinv(k + 1, n - k, 1 - tail)) if wrong < total else 1.0
+
+
+def _information_per_bit(ber: float) -> float:
+    """The capacity of a binary symmetric channel."""
+    from scipy.special import entr
+
+    return float(1 - (entr(ber) + entr(1 - ber)) / np.log(2))
 
 
 def measure(task: Task) -> SweepPoint:
@@ -144,6 +153,7 @@ def _measure(task: Task, settings: Settings) -> SweepPoint:
         samples += outcome.samples
         error_energy += outcome.errors.sum(where=loading.bits[outcome.slots] > 0, dtype=float)
         energy += loading.power[outcome.slots].sum(dtype=float)
+    ber, throughput = errors / max(bits, 1), bits / samples * channel.sample_rate
     return SweepPoint(
         task.name,
         task.scheme,
@@ -151,9 +161,10 @@ def _measure(task: Task, settings: Settings) -> SweepPoint:
         task.snr_db,
         bits,
         errors,
-        errors / max(bits, 1),
+        ber,
         *confidence_interval(*map(np.concatenate, zip(*counts))),
         round(decibels(error_energy / energy), 3) if energy else 0.0,
-        bits / samples * channel.sample_rate,
+        throughput,
+        throughput * _information_per_bit(ber),
         limit,
     )

@@ -55,9 +55,10 @@ def summary(group: Sequence[SweepPoint]) -> dict[str, float]:
         key: np.mean([getattr(p, key) for p in group]) for key in ("ber", "ber_low", "ber_high")
     }
     medians = {
-        key: np.median([getattr(p, key) for p in group]) for key in ("evm_db", "throughput_bps")
+        key: np.median([getattr(p, key) for p in group])
+        for key in ("evm_db", "throughput_bps", "goodput_bps")
     }
-    share = np.median([p.throughput_bps / p.capacity_bps for p in group])
+    share = np.median([p.goodput_bps / p.capacity_bps for p in group])
     return {key: float(value) for key, value in {**means, **medians, "share": share}.items()}
 
 
@@ -72,10 +73,11 @@ def _against_snr(figure: Any, grouped: dict[str, dict[float, list[SweepPoint]]])
         rates.plot(snrs[seen], column["ber"][seen], "o-", color=colour)
         rates.vlines(snrs[seen], column["ber_low"][seen], column["ber_high"][seen], colour)
         rates.plot(snrs[~seen], column["ber_high"][~seen], "v", color=colour, fillstyle="none")
-        speeds.plot(snrs, column["throughput_bps"] / 1e6, "o-", color=colour)
+        speeds.plot(snrs, column["throughput_bps"] / 1e6, ":", color=colour)
+        speeds.plot(snrs, column["goodput_bps"] / 1e6, "o-", color=colour)
     rates.set(yscale="log", ylabel="bit error rate (▽: none seen, upper bound)")
     evms.set(ylabel="EVM (dB)")
-    speeds.set(ylabel="throughput (Mb/s)", ylim=(0, None))
+    speeds.set(ylabel="goodput (Mb/s; dotted: throughput)", ylim=(0, None))
     for axes in (rates, evms, speeds):
         axes.set(xlabel="Es/N0 (dB)")
         axes.grid(alpha=0.3)
