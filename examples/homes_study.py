@@ -1,6 +1,6 @@
 """Compares schemes over 100 random homes: ./run python examples/homes_study.py FOLDER
 
-It takes a quarter of an hour on two cores, and resumes if it is stopped.
+It takes about half an hour on two cores, and resumes if it is stopped.
 """
 
 import sys
@@ -34,8 +34,9 @@ for snr_db in SNRS_DB:
     for name, group in zip(SCHEMES, groups):
         median = np.median([p.throughput_bps for p in group])
         share = np.median([p.throughput_bps / p.capacity_bps for p in group])
-        rates = [p.ber for p in group]
+        rates = [p.ber for p in group if p.bits]
         print(
             f"{snr_db} dB {name:15}{median / 1e6:6.1f} Mb/s, {median / baseline:.2f}× the baseline, "
-            f"{share:.0%} of capacity; error rates {min(rates):.1e} to {max(rates):.1e}"
+            f"{share:.0%} of capacity; error rates {min(rates):.1e} to {max(rates):.1e}; "
+            f"carries nothing in {len(group) - len(rates)} homes"
         )

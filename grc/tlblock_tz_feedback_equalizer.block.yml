@@ -118,6 +118,6 @@ documentation: |-
   Modulation: what was sent, with unit energy. Float takes BPSK.
   Noise variance: per sample.
   Training interval: one known block in this many, for a Zadeh Estimator; 0 for none. The same in the precoder, the estimator and the equalizer.
-  Noise shape: a preset's name in quotes, if the noise is coloured or follows the mains. It sets the variance output, which is each symbol's error, for a Soft Demapper.
+  Noise shape: a preset's name in quotes, if the noise is coloured or follows the mains. The equalizer whitens that noise. Its variance output is each symbol's error, for a Soft Demapper.
 
 file_format: 1

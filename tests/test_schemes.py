@@ -11,6 +11,7 @@ from oracles import (
     taps_at,
     zadeh_sum,
 )
+from scipy.linalg import toeplitz
 from streams import offsets, run, run_soft, tag
 
 RATE, P, GUARD, N = 1e6, 64, 6, 58
@@ -155,6 +156,34 @@ def test_feedback_matches_a_dense_reference_and_beats_the_linear_equalizer(rng):
 
     linear = run(y, tlblock.tz_equalizer_cc(channel, P, GUARD, variance))[0]
     assert errors(linear) > 40 and errors(fed_back) < errors(linear) / 4
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_feedback_whitens_the_noise_and_knows_the_symbols_power(rng, real):
+    """The noise is first-order autoregressive, so its covariance is known exactly."""
+    pole, amplitude, variance = 0.8 if real else 0.8j, 2, 0.05
+    hertz = np.linspace(0 if real else -RATE / 2, RATE / 2, 513)
+    levels = -100 - 20 * np.log10(np.abs(1 - pole * np.exp(-2j * np.pi * hertz / RATE)))
+    spectrum = {"type": "background", "spectrum": np.c_[hertz, levels].tolist()}
+    coloured = Noise(spectrum, RATE, real=real, variance=variance)
+    whiten = np.linalg.inv(np.linalg.cholesky(variance * toeplitz(pole ** np.arange(P))))
+
+    h = random_harmonics(rng, 2, GUARD, real)
+    tall = tall_matrix(taps_at(h, np.arange(P) * 50 / RATE), N)
+    sent = amplitude * rng.choice([-1.0, 1.0], N)
+    y = tall @ sent + coloured.generate(P)
+    make = tlblock.tz_feedback_equalizer_ff if real else tlblock.tz_feedback_equalizer_cc
+    block = make(Channel.from_harmonics(h, RATE), P, GUARD, [(1, amplitude)], noise=coloured)
+    got = run(y.real if real else y, block)[0]
+
+    white, expected = whiten @ tall, []
+    for n in range(N):
+        left = whiten @ y - white[:, n + 1 :] @ sent[n + 1 :]
+        estimate, gain = (
+            least_squares(white[:, : n + 1], v, amplitude**-2)[n] for v in (left, white[:, n])
+        )
+        expected.append(estimate / gain)
+    assert error_db(got - sent, expected - sent) < -40
 
 
 def test_soft_bits_are_the_log_likelihood_ratios(rng):

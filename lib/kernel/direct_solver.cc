@@ -1,5 +1,6 @@
 #include "kernel/direct_solver.h"
 #include "kernel/legendre.h"
+#include "kernel/noise_whitener.h"
 #include "kernel/phase_cells.h"
 #include "kernel/simd.h"
 #include <gnuradio/tlblock/kernel/qam.h>
@@ -22,18 +23,21 @@ constexpr int max_refinements = 4;
 } // namespace
 
 template <class T>
-direct_solver<T>::direct_solver(int symbols, int memory)
-    : d_symbols(symbols), d_memory(memory), d_stride(memory + 1 + simd::padding / parts<T>)
+direct_solver<T>::direct_solver(int symbols, int memory, const noise_whitener* whitener)
+    : d_whitener(whitener), d_symbols(symbols), d_channel_memory(memory),
+      d_memory(memory + (whitener ? noise_whitener::order : 0)),
+      d_stride(d_memory + 1 + simd::padding / parts<T>)
 {
-    const size_t rows = size_t(symbols) + memory;
+    const size_t rows = size_t(symbols) + d_memory;
     d_matrix.resize(rows * d_stride + simd::padding);
     d_factor.resize(size_t(symbols) * d_stride + simd::padding);
-    d_weights.resize(memory + 1);
+    d_weights.resize(d_memory + 1);
+    d_received.resize(rows);
     d_residual.resize(rows);
     d_pivots.resize(symbols);
-    // These two have `memory` spare entries on either side of the symbols.
-    d_solution.resize(rows + memory);
-    d_update.resize(rows + memory);
+    // These two have `d_memory` spare entries on either side of the symbols.
+    d_solution.resize(rows + d_memory);
+    d_update.resize(rows + d_memory);
     d_fit.resize(legendre::max_terms * (memory + 1));
     d_polynomial.resize(d_fit.size() + simd::padding);
 }
@@ -47,7 +51,8 @@ double direct_solver<T>::cost() const
 template <class T>
 void direct_solver<T>::fill_matrix(const channel_model& model, double phase, double step)
 {
-    const int rows = d_symbols + d_memory, width = d_memory + 1;
+    const int rows = d_symbols + d_channel_memory, width = d_channel_memory + 1;
+    const int blank = d_memory - d_channel_memory;
     int degree = 0;
     while (degree < max_degree && model.span(degree, tap_tolerance) < rows * step)
         degree++;
@@ -65,17 +70,37 @@ void direct_solver<T>::fill_matrix(const channel_model& model, double phase, dou
         model.fit(start, (count - 1) * step, degree, d_fit.data());
         for (int p = 0; p <= degree; p++)
             for (int l = 0; l < width; l++)
-                d_polynomial[p * width + d_memory - l] = narrow<W>(d_fit[p * width + l]);
+                d_polynomial[p * width + d_channel_memory - l] = narrow<W>(d_fit[p * width + l]);
         d_strongest_column = std::max(
             d_strongest_column, simd::inner_product(d_fit.data(), d_fit.data(), width).real());
 
         const double slope = count > 1 ? 2.0 / (count - 1) : 0;
         for (int n = 0; n < count; n++) {
             const legendre::row values = legendre::values(n * slope - 1);
-            auto* row = reinterpret_cast<double*>(matrix_row(first + n));
-            std::fill_n(row, width * parts<T>, 0.0);
+            std::fill_n(matrix_row(first + n), blank + width, W(0));
+            auto* row = reinterpret_cast<double*>(matrix_row(first + n) + blank);
             simd::add_rows(reinterpret_cast<double*>(d_polynomial.data()), width * parts<T>,
                            values.data(), degree + 1, row, width * parts<T>);
+        }
+    }
+}
+
+template <class T>
+void direct_solver<T>::whiten(double phase, double step)
+{
+    constexpr int order = noise_whitener::order;
+    // Last row first, so that the earlier ones are still as they were.
+    for (int k = d_symbols + d_channel_memory - 1; k >= 0; k--) {
+        const int past = std::min(k, order);
+        const cdouble* taps = d_whitener->taps(phase + k * step, past);
+        W* row = matrix_row(k) + order;
+        for (int l = 0; l <= d_channel_memory; l++)
+            row[l] *= taps[0].real();
+        d_received[k] *= taps[0].real();
+        for (int j = 1; j <= past; j++) {
+            const W weight = narrow<W>(taps[j]);
+            simd::add_rows(matrix_row(k - j) + order, 0, &weight, 1, row - j, d_channel_memory + 1);
+            d_received[k] += weight * d_received[k - j];
         }
     }
 }
@@ -162,7 +187,7 @@ void direct_solver<T>::decide_backwards(double ridge, constellation sent, T* sym
 }
 
 template <class T>
-void direct_solver<T>::refine(double noise_variance, const T* received)
+void direct_solver<T>::refine(double noise_variance)
 {
     const int rows = d_symbols + d_memory;
     const auto energy = [&](const buffer<W>& values) {
@@ -173,7 +198,7 @@ void direct_solver<T>::refine(double noise_variance, const T* received)
             d_update[k] = conjugate(d_solution[k]);
         for (int k = 0; k < rows; k++)
             d_residual[k] =
-                W(received[k]) - simd::inner_product(&d_update[k], matrix_row(k), d_memory + 1);
+                d_received[k] - simd::inner_product(&d_update[k], matrix_row(k), d_memory + 1);
         improve(noise_variance);
         if (energy(d_update) <= 1e-9 * energy(d_solution))
             break;
@@ -186,20 +211,23 @@ bool direct_solver<T>::solve(const channel_model& model, double noise_variance, 
                              const constellation* feedback, float* variances)
 {
     fill_matrix(model, phase, step);
+    std::copy_n(received, d_symbols + d_channel_memory, d_received.data());
+    if (d_whitener)
+        whiten(phase, step);
     const double numerical_ridge =
         std::max(smallest_ridge * d_strongest_column, ridge_floor * model.power());
     const double ridge = std::max(noise_variance, numerical_ridge);
     const double weakest_pivot = factor(ridge);
 
     std::fill(d_solution.begin(), d_solution.end(), W(0));
-    std::copy_n(received, d_symbols + d_memory, d_residual.data());
+    std::copy(d_received.begin(), d_received.end(), d_residual.begin());
     if (feedback) {
         substitute_forwards(noise_variance);
         decide_backwards(ridge, *feedback, symbols, variances);
     } else {
         improve(noise_variance);
         if (noise_variance < 1e4 * numerical_ridge)
-            refine(noise_variance, received);
+            refine(noise_variance);
         for (int n = 0; n < d_symbols; n++)
             symbols[n] = T(d_solution[d_memory + n]);
     }

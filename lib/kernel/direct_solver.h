@@ -12,7 +12,8 @@ template <class T>
 class direct_solver
 {
 public:
-    direct_solver(int symbols, int memory);
+    //! `whitener` may be null, and must outlive this.
+    direct_solver(int symbols, int memory, const noise_whitener* whitener);
 
     //! Rough nanoseconds per block.
     double cost() const;
@@ -25,6 +26,8 @@ private:
     using W = wide<T>;
 
     void fill_matrix(const channel_model& model, double phase, double step);
+    //! Filters the rows of H and the received samples alike, which widens the band.
+    void whiten(double phase, double step);
     //! Returns the smallest pivot, less the ridge.
     double factor(double ridge);
     //! Adds (H^H H + ridge)^-1 (H^H residual - noise_variance solution) to the solution.
@@ -33,16 +36,19 @@ private:
     void substitute_forwards(double noise_variance);
     void decide_backwards(double ridge, constellation sent, T* symbols, float* variances);
     //! Removes what the ridge and the squared condition number cost a solve without noise.
-    void refine(double noise_variance, const T* received);
+    void refine(double noise_variance);
 
     //! Row k of H, from column k - memory to column k, followed by zeros.
     W* matrix_row(int k) { return &d_matrix[size_t(k) * d_stride]; }
     //! Column n of the unit lower factor, conjugated, from the diagonal down, followed by zeros.
     W* factor_column(int n) { return &d_factor[size_t(n) * d_stride]; }
 
-    int d_symbols, d_memory, d_stride;
+    const noise_whitener* d_whitener;
+    //! `d_memory` is the band's: the channel's and the whitener's together.
+    int d_symbols, d_channel_memory, d_memory, d_stride;
     double d_weakest_column = 0, d_strongest_column = 0;
-    buffer<W> d_matrix, d_factor, d_weights, d_residual, d_solution, d_update, d_polynomial;
+    buffer<W> d_matrix, d_factor, d_weights, d_received, d_residual, d_solution, d_update,
+        d_polynomial;
     buffer<double> d_pivots;
     buffer<cdouble> d_fit;
 };

@@ -20,9 +20,7 @@ void validate(const equalizer_options& options, block_layout layout)
             " samples, but block_length - guard_length is ", layout.symbols());
     require(options.threads >= 1 && options.threads <= 64, "threads must be from 1 to 64, not ",
             options.threads);
-    require(options.noise.bins >= 1 && !options.noise.levels.empty() &&
-                options.noise.levels.size() % options.noise.bins == 0,
-            "the noise's shape must have whole rows");
+    options.noise.validate();
     require(options.feedback.empty() || precoding.type() == scheme::kind::single_carrier,
             "decisions can be fed back on a single carrier only");
     for (const auto& sent : options.feedback)
@@ -51,9 +49,11 @@ equalizer<T>::equalizer(channel_model::sptr model, block_layout layout, double n
         precoding = scheme::single_carrier(layout.symbols());
     validate(d_options, layout);
     d_jobs_at_once = precoding->type() == scheme::kind::matrices ? blocks_per_matrix_pass : 1;
+    // Whitening needs the direct solve, which feedback pays for anyway.
+    const noise_shape whitened = d_options.feedback.empty() ? noise_shape() : d_options.noise;
     for (int thread = 0; thread < d_options.threads; thread++)
         d_workers.emplace_back(new worker{
-            {d_model, layout, noise_variance},
+            {d_model, layout, noise_variance, solve_method::automatic, whitened},
             {precoding, scheme_transform<T>::direction::to_symbols},
             {precoding, d_options.noise, layout},
             buffer<T>(d_jobs_at_once * (layout.symbols() + symbols())),
@@ -95,17 +95,19 @@ int equalizer<T>::slot_of(const job& block, int slots) const
 template <class T>
 void equalizer<T>::solve(worker& own, job* jobs, int count)
 {
+    if (!d_options.feedback.empty()) {
+        for (int n = 0; n < count; n++)
+            solve_with_feedback(own, jobs[n]);
+        return;
+    }
     const size_t length = d_layout.symbols();
     T *samples = own.samples.data(), *results = samples + d_jobs_at_once * length;
-    const auto& feedback = d_options.feedback;
     for (int n = 0; n < count; n++) {
         job& block = jobs[n];
         own.solver.set_noise_variance(d_noise_variance *
                                       own.errors.ridge_factor(block.phase, block.step));
-        const constellation* sent =
-            feedback.empty() ? nullptr : &feedback[slot_of(block, feedback.size())];
-        block.report = own.solver.solve(block.phase, block.step, block.received,
-                                        samples + n * length, sent, block.variances);
+        block.report =
+            own.solver.solve(block.phase, block.step, block.received, samples + n * length);
     }
     const int slots = d_options.precoding->slots();
     for (int first = 0, stop = 0; first < count; first = stop) {
@@ -122,6 +124,25 @@ void equalizer<T>::solve(worker& own, job* jobs, int count)
 }
 
 template <class T>
+void equalizer<T>::solve_with_feedback(worker& own, job& block)
+{
+    const constellation sent = d_options.feedback[slot_of(block, d_options.feedback.size())];
+    const float power = sent.amplitude * sent.amplitude;
+    const bool is_silent = !(sent.load > 0 && power > 0 && std::isfinite(d_noise_variance / power));
+    block.report = {};
+    if (is_silent) {
+        std::fill_n(block.symbols, symbols(), T(0));
+    } else {
+        own.solver.set_noise_variance(d_noise_variance / power);
+        block.report = own.solver.solve(block.phase, block.step, block.received, block.symbols,
+                                        &sent, block.variances);
+    }
+    const bool is_known = !is_silent && !block.report.vanished && !block.report.invalid_input;
+    for (int k = 0, count = block.variances ? symbols() : 0; k < count; k++)
+        block.variances[k] = is_known ? power * block.variances[k] : unknown_variance;
+}
+
+template <class T>
 void equalizer<T>::weigh(worker& own, job& block, int slot)
 {
     if (block.report.vanished || block.report.invalid_input) {
@@ -129,13 +150,11 @@ void equalizer<T>::weigh(worker& own, job& block, int slot)
             std::fill_n(block.variances, symbols(), unknown_variance);
         return;
     }
-    const bool unbiases = d_options.unbiased && d_options.feedback.empty() && d_noise_variance > 0;
+    const bool unbiases = d_options.unbiased && d_noise_variance > 0;
     if (!unbiases && !block.variances)
         return;
     const double ridge = d_noise_variance * own.errors.ridge_factor(block.phase, block.step);
     own.errors.look_at(*d_model, block.phase, block.step, d_noise_variance, ridge);
-    if (!d_options.feedback.empty())
-        return own.errors.colour_feedback(block.variances);
     own.errors.linear(slot, own.gains.data(), block.variances);
     for (int k = 0, count = unbiases ? symbols() : 0; k < count; k++)
         block.symbols[k] *= 1 / own.gains[k];

@@ -166,16 +166,4 @@ void symbol_errors::linear(int slot, float* gains, float* variances)
         unbias(d_by_symbol[k] / own.footprint_sums[k], errors[k], gains, variances, k);
 }
 
-void symbol_errors::colour_feedback(float* variances)
-{
-    for_noise_slots([&](const float* noise, int first, int count) {
-        by_frequency(noise);
-        float colour = 0;
-        for (int f = 0; f < d_bins; f++)
-            colour += d_by_bin[d_bins + f] * (d_power[f] + d_ridge);
-        for (int n = first; n < first + count; n++)
-            variances[n] *= colour / (d_ridge * d_bins);
-    });
-}
-
 } // namespace gr::tlblock::kernel

@@ -25,8 +25,6 @@ public:
 
     //! For the linear solve. Either may be null.
     void linear(int slot, float* gains, float* variances);
-    //! Corrects variances that take the noise to be white and equal to the ridge.
-    void colour_feedback(float* variances);
 
 private:
     const float* noise_at(double phase) const;

@@ -1,5 +1,6 @@
 #include "kernel/direct_solver.h"
 #include "kernel/iterative_solver.h"
+#include "kernel/noise_whitener.h"
 #include "kernel/require.h"
 #include <gnuradio/tlblock/kernel/tall_solver.h>
 
@@ -31,11 +32,20 @@ block_layout::block_layout(int block_length, int guard_length)
             block_length - 1, ", not ", guard_length);
 }
 
+void noise_shape::validate() const
+{
+    require(bins >= 1 && !levels.empty() && levels.size() % bins == 0,
+            "the noise's shape must have whole rows");
+}
+
 template <class T>
 tall_solver<T>::tall_solver(channel_model::sptr model, block_layout layout, double noise_variance,
-                            solve_method method)
+                            solve_method method, const noise_shape& noise)
     : d_layout(layout), d_method(method)
 {
+    noise.validate();
+    if (noise.levels.size() > 1)
+        d_whitener = std::make_unique<noise_whitener>(noise);
     set_channel(std::move(model), noise_variance);
 }
 
@@ -61,7 +71,8 @@ void tall_solver<T>::set_channel(channel_model::sptr model, double noise_varianc
 {
     validate(*model, d_layout, noise_variance);
     if (!d_model || d_model->memory() != model->memory()) {
-        d_direct = std::make_unique<direct_solver<T>>(d_layout.symbols(), model->memory());
+        d_direct = std::make_unique<direct_solver<T>>(d_layout.symbols(), model->memory(),
+                                                      d_whitener.get());
         d_iterative = std::make_unique<iterative_solver<T>>(d_layout.symbols(), model->memory());
     }
     d_model = std::move(model);
@@ -86,8 +97,9 @@ solve_report tall_solver<T>::solve(double phase, double step, const T* received,
         const double budget = d_method == solve_method::direct      ? 0
                               : d_method == solve_method::iterative ? 100 * d_direct->cost() + 1e6
                                                                     : d_direct->cost();
-        report.used_direct = feedback || !d_iterative->solve(phase, step, received, symbols, budget,
-                                                             report.iterations);
+        report.used_direct =
+            feedback || d_whitener ||
+            !d_iterative->solve(phase, step, received, symbols, budget, report.iterations);
         if (report.used_direct)
             report.vanished = !d_direct->solve(*d_model, d_noise_variance, phase, step, received,
                                                symbols, feedback, variances);

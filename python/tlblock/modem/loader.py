@@ -20,6 +20,8 @@ _BLOCKS_PER_SLOT = 128
 _ROUNDS = 8
 _ENOUGH_ERRORS = 100
 _MOST_BITS = 3e7
+# A wrong decision spreads, so feedback needs this many times more errors to be as sure.
+_BURST = 30
 _CLOSE_ENOUGH = 1.25
 _TYPICAL_LOAD = 4
 _LOUDER = 4
@@ -123,16 +125,23 @@ def _probe(
     return measure(_loading(_needed_powers(noise, 0 * noise, target, 1), scheme.symbols)), 0 * noise
 
 
+def _bits_to_count(scheme: str, target: float) -> float:
+    """0 where errors are too rare to count."""
+    enough = _ENOUGH_ERRORS / target
+    if enough > _MOST_BITS:
+        return 0
+    return min(enough * _BURST, _MOST_BITS) if scheme == "dfe" else enough
+
+
 def load_bits(simulation: Simulation, slots: int, target: float, label: str) -> Loaded:
     noise, echo = _probe(simulation, slots, target, label)
-    enough_bits = _ENOUGH_ERRORS / target
+    counted = _bits_to_count(simulation.waveform.name, target)
     margin = last_margin = 1.0
     tried: list[tuple[float, Loaded]] = []
     for turn in range(_ROUNDS):
         loading = _loading(
             _needed_powers(noise, echo, target, margin), simulation.waveform.scheme.symbols
         )
-        counted = enough_bits if enough_bits <= _MOST_BITS else 0
         outcome = _gather(simulation, loading, f"{label} {turn}", 1, counted)
         carried = int(outcome.bits.sum())
         loaded = Loaded(loading, carried / outcome.samples)

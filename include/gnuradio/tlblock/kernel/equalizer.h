@@ -7,20 +7,14 @@ namespace gr::tlblock::kernel {
 
 class worker_pool;
 
-//! A noise's power spectrum in each equal slot of the mains cycle, in FFT order, with a mean of 1.
-struct noise_shape {
-    int bins = 1;
-    std::vector<float> levels{1};
-    int slots() const { return levels.size() / bins; }
-};
-
 struct equalizer_options {
     //! Single carrier if null.
     scheme::sptr precoding;
     noise_shape noise;
     //! Undoes the shrinking of the MMSE solution, as a QAM slicer needs.
     bool unbiased = false;
-    //! What was sent in each slot. If not empty, decisions are fed back; single carrier only.
+    //! What was sent in each slot. If not empty, the noise is whitened and decisions are fed
+    //! back; single carrier only.
     std::vector<constellation> feedback;
     //! The result does not depend on it.
     int threads = 1;
@@ -56,6 +50,7 @@ private:
     struct worker;
     int slot_of(const job& block, int slots) const;
     void solve(worker& own, job* jobs, int count);
+    void solve_with_feedback(worker& own, job& block);
     void weigh(worker& own, job& block, int slot);
 
     const block_layout d_layout;

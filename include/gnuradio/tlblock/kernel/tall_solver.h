@@ -8,6 +8,7 @@ template <class T>
 class direct_solver;
 template <class T>
 class iterative_solver;
+class noise_whitener;
 
 //! Trailing-zero blocks: `symbols()` symbols, then `guard_length` zeros.
 struct block_layout {
@@ -29,6 +30,14 @@ struct constellation {
     float amplitude = 1;
 };
 
+//! A noise's power spectrum in each equal slot of the mains cycle, in FFT order, with a mean of 1.
+struct noise_shape {
+    int bins = 1;
+    std::vector<float> levels{1};
+    int slots() const { return levels.size() / bins; }
+    void validate() const;
+};
+
 struct solve_report {
     //! Some symbols could not be seen: the channel was 60 dB below its mean, or singular.
     bool vanished = false;
@@ -42,13 +51,15 @@ struct solve_report {
  * Minimises |y - H s|^2 + noise_variance |s|^2 for the time-varying tall matrix H of one block.
  * That is the pseudoinverse when noise_variance is 0, and otherwise the MMSE estimate of
  * unit-energy symbols. The output is always finite, and `solve` never allocates.
+ *
+ * If `noise` is not flat, y and H are whitened first, and the method is always the direct one.
  */
 template <class T>
 class tall_solver
 {
 public:
     tall_solver(channel_model::sptr model, block_layout layout, double noise_variance,
-                solve_method method = solve_method::automatic);
+                solve_method method = solve_method::automatic, const noise_shape& noise = {});
     ~tall_solver();
 
     //! Throws what the constructor would for these arguments.
@@ -75,6 +86,7 @@ private:
     solve_method d_method;
     channel_model::sptr d_model;
     double d_noise_variance = 0;
+    std::unique_ptr<const noise_whitener> d_whitener;
     std::unique_ptr<direct_solver<T>> d_direct;
     std::unique_ptr<iterative_solver<T>> d_iterative;
 };
