@@ -43,4 +43,4 @@ def reference_data():
     folder = Path(os.environ.get("TLBLOCK_REFERENCE_DATA", "/nonexistent"))
     if not folder.is_dir():
         pytest.skip("TLBLOCK_REFERENCE_DATA does not name a folder")
-    return folder
+    return folder.resolve()

@@ -1,7 +1,6 @@
 """`emulate` and `estimate`, from files to files."""
 
 import json
-import os
 import resource
 import subprocess
 import sys
@@ -57,10 +56,8 @@ def tlblock(tmp_path, monkeypatch, capfd):
 
 
 @pytest.fixture
-def logo():
-    if "TLBLOCK_REFERENCE_DATA" not in os.environ:
-        pytest.skip("TLBLOCK_REFERENCE_DATA is not set")
-    return Path(os.environ["TLBLOCK_REFERENCE_DATA"], "sigmf", "sigmf_logo.sigmf-meta")
+def logo(reference_data):
+    return reference_data / "sigmf" / "sigmf_logo.sigmf-meta"
 
 
 @pytest.mark.parametrize("channel", ["real", "complex"])
