@@ -231,6 +231,31 @@ def test_what_is_no_waveform_is_refused(tmp_path, lines, cause):
         open_recording(write(tmp_path, lines), sample_rate=50e6)
 
 
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("row", [0, 1, 250, 499])
+@pytest.mark.parametrize("damaged", ["{},", ",{}", "?,{}", "#VALUE!,{}"])
+@pytest.mark.parametrize("pattern", ["{us:.2f},{mv:.1f}", "{n},{mv:.1f}"])
+def test_a_row_that_lacks_a_value_is_refused(tmp_path, pattern, damaged, row, delimiter):
+    """Taken for a line of the preamble, it would hide the header and its units."""
+    lines = rows(pattern)
+    lines[row] = damaged.format(lines[row].split(",")[not damaged.startswith("{")])
+    lines = [line.replace(",", delimiter) for line in ["Time (us),CH1 (mV)", *lines]]
+    with pytest.raises(ValueError, match=r"line \d"):
+        open_recording(write(tmp_path, lines))
+
+
+@pytest.mark.parametrize("count", ["500", "500,", "512"])
+def test_a_count_of_points_is_no_row(tmp_path, count):
+    path = write(tmp_path, [count, *rows("{t:e},{v}")])
+    np.testing.assert_allclose(read(path), VOLTS, atol=1e-6)
+
+
+def test_keysights_rows_that_lack_one_channel_give_a_warning(tmp_path):
+    lines = LAYOUTS["Keysight"]
+    found = open_recording(write(tmp_path, [*lines[:2], "-5.02E-06,,+1.0E-01", *lines[2:]]))
+    assert found.length == len(VOLTS) and "left out" in found.warnings[0]
+
+
 def test_estimate_from_two_channels_of_one_export(tmp_path):
     sent = np.random.default_rng(1).standard_normal(600)
     table = np.column_stack([np.arange(600) * 2e-8, sent, np.convolve(sent, [0.5, 0.2])[:600]])

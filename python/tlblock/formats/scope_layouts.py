@@ -14,7 +14,7 @@ _KEYSIGHT = re.compile(r"x-axis,.*[^,\n]\n")
 _INCOMPLETE_ROW = re.compile(r"(?m)^[-+\d][^\n]*,(?:,[^\n]*)?\n")
 # Tektronix and early Siglents write their settings in three columns to the left of the first rows.
 _SIDEBAR = re.compile(
-    r'(?im)^[" ]*Record Length[" ]*([,;\t])[^\n]*?\1 *"?(?:Points)?"? *\1 *"? *(Source|[-+]?\d)'
+    r'(?im)^[" ]*Record Length[" ]*([,;\t])[^\n]*?\1 *"?(?:Points)?"? *\1 *"? *(Source|[-+]?\d|[?#])'
 )
 _SIDEBAR_WIDTH = 3
 # Tektronix repeats the sidebar, the time, the value and an empty column for each channel.
@@ -22,12 +22,12 @@ _GROUP_WIDTH = 6
 _OPENING_CHARACTERS = 4096
 
 
-def read_scope_tables(path: Path) -> list[Table]:
-    """As `read_tables`."""
+def read_scope_tables(path: Path, doubts: list[str]) -> list[Table]:
+    """As `read_tables`. It adds to `doubts` if it leaves samples out."""
     opening = next(read_pieces(path, MAX_TABLE_BYTES), "")
     pieces = read_pieces(path, MAX_TABLE_BYTES)
     if _KEYSIGHT.match(opening):
-        tidied = _without_incomplete_rows(pieces)
+        tidied = _without_incomplete_rows(pieces, doubts)
     elif sidebar := _SIDEBAR.search(opening[:_OPENING_CHARACTERS]):
         tidied = _without_sidebar(pieces, sidebar)
     else:
@@ -38,10 +38,13 @@ def read_scope_tables(path: Path) -> list[Table]:
         return read_tables(copy.name)
 
 
-def _without_incomplete_rows(pieces: Iterable[str]) -> Iterator[str]:
+def _without_incomplete_rows(pieces: Iterable[str], doubts: list[str]) -> Iterator[str]:
     """Rows that go from the middle leave the times uneven, which is refused later."""
     for piece in pieces:
-        yield _INCOMPLETE_ROW.sub("\n", piece) if ",," in piece or ",\n" in piece else piece
+        incomplete = _INCOMPLETE_ROW.findall(piece) if ",," in piece or ",\n" in piece else []
+        if any(row.partition(",")[2].strip(",\n") for row in incomplete):
+            doubts.append("has rows that lack a value for some channel; they were left out of all")
+        yield _INCOMPLETE_ROW.sub("\n", piece) if incomplete else piece
 
 
 def _without_sidebar(pieces: Iterable[str], sidebar: re.Match[str]) -> Iterator[str]:

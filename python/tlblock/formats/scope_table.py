@@ -74,8 +74,9 @@ def open_scope_table(path: Path, channel_index: int) -> Recording:
     """Read the whole table. Its channels are the columns that follow the time."""
     files = _files(path)
     regular_file_size(files[0])
+    doubts: list[str] = []
     try:
-        tables = read_scope_tables(files[0])
+        tables = read_scope_tables(files[0], doubts)
         header = "\n".join(line[:500] for line in tables[0].preamble)
         if len(files) > 1:
             header = opening_bytes(files[1], _MAX_HEADER_BYTES).decode(errors="replace")
@@ -93,7 +94,7 @@ def open_scope_table(path: Path, channel_index: int) -> Recording:
         above = header.rpartition("\n")[2]
         if len(columns) == 1 and re.match(r"(?i)\W*time", above) and _rises(columns[0].values):
             raise ValueError("it has times but no samples")
-        rate, channels, doubts = _time_base(columns, _stated_interval(tables[0], header))
+        rate, channels = _time_base(columns, _stated_interval(tables[0], header), doubts)
         names = [channel.label for channel in channels]
         if [channel.name.lower() for channel in channels] in _QUADRATURE:
             in_phase, quadrature = (_volts(channel, header, doubts) for channel in channels)
@@ -185,10 +186,10 @@ def _number(text: str, header: str) -> float:
 
 
 def _time_base(
-    columns: list[_Column], interval: float | None
-) -> tuple[Rate | None, list[_Column], list[str]]:
-    """The rate if the file gives it, the columns that are samples, and any doubts."""
-    first, doubts = columns[0], []
+    columns: list[_Column], interval: float | None, doubts: list[str]
+) -> tuple[Rate | None, list[_Column]]:
+    """The rate if the file gives it, and the columns that are samples. It adds to `doubts`."""
+    first = columns[0]
     axes = [column for column in columns if _is_time(column)]
     counts = len(columns) > 1 and len(first.values) > 2 and np.all(np.diff(first.values) == 1)
     # An "X" in steps of 1 counts the samples, unless it has a unit.
@@ -209,11 +210,10 @@ def _time_base(
             )
     elif len(columns) > 1 and _rises(first.values):
         axis, rate = first, _unnamed_rate(first.values, interval)
-        doubts += (
-            [] if interval else ["does not name its time; the first column was read as seconds"]
-        )
+        if not interval:
+            doubts.append("does not name its time; the first column was read as seconds")
     else:
-        return rate, columns, doubts
+        return rate, columns
     channels = []
     for column in columns:
         if _is_counter(column) or (counts and column is first):
@@ -225,7 +225,9 @@ def _time_base(
         channels += [] if is_repeat else [column]
     if not channels:
         raise ValueError("it has times but no samples")
-    return rate, channels, doubts + ([rate.doubt] if rate and rate.doubt else [])
+    if rate and rate.doubt:
+        doubts.append(rate.doubt)
+    return rate, channels
 
 
 def _rises(values: np.ndarray) -> bool:

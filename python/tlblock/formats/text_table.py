@@ -19,6 +19,8 @@ _UNIT = re.compile(
     r"|[mμuk]?(?:v|volts?|a|w|ohms?|ω)|[mμunp]?[hf]|amperes?|sequence)[\])]?"
 )
 _STARTS_BLOCK = re.compile(r"(?i)\W*(step information|trace|values|frame|begin|data|segment)")
+# What programs write for a value that they lack. Before numbers, it is no header and no comment.
+_GAP = re.compile(r'(?i),*"?(\?+|-+|#?n/a|#[a-z/0]+[!?])"? *[,;\t] *"?[-+]?\.?\d')
 _NO_HEADER = re.compile(r"(?i)begin\b|end\b|sep=|step information|[-=_\s]+$")
 
 
@@ -83,7 +85,24 @@ def _header_cells(line: str, rows: Rows) -> list[str]:
     return next((cells for cells in ways if len(cells) in widths), ways[0])
 
 
+def _refuse_short_row(preamble: list[str], rows: Rows, axis: np.ndarray) -> None:
+    """A lone number above the rows may count them. Any other is a row that has lost its values."""
+    cells = split(preamble[-1], rows.delimiter) if preamble else []
+    if len(cells) != 1 or not is_number(cells[0]) or len(rows.first) == 1:
+        return
+    if cells[0].isdecimal():
+        steps = np.diff(axis[:2].real, prepend=float(cells[0]))
+        continues_axis = abs(steps[-1] - steps[0]) <= abs(steps[-1]) / 2
+        if int(cells[0]) == rows.count or not continues_axis:
+            return
+    raise ValueError(
+        f"the row before line {rows.line} has only {cells[0]!r}, not {len(rows.first)} columns"
+    )
+
+
 def _table(preamble: list[str], rows: Rows) -> Table:
+    columns = rows.columns()
+    _refuse_short_row(preamble, rows, columns[0])
     settings, width = _settings(preamble), rows.kept[-1] + 1
     lines = [
         line
@@ -124,9 +143,7 @@ def _table(preamble: list[str], rows: Rows) -> Table:
             units[i] = units[i] or (unit.strip() if _UNIT.fullmatch(unit.strip()) else "")
     names = [names[i] for i in rows.kept] if names else []
     units = [units[i] for i in rows.kept]
-    return Table(
-        names, rows.columns(), units, preamble, settings, rows.line, rows.first, rows.delimiter
-    )
+    return Table(names, columns, units, preamble, settings, rows.line, rows.first, rows.delimiter)
 
 
 class _Blocks:
@@ -163,6 +180,8 @@ class _Blocks:
             if cells[0].strip('" '):
                 (self.blocks[0][0] if self.blocks else self._text).append(",".join(cells[:3]))
             line = ",,," + ",".join(cells[3:5])
+        if gap := _GAP.match(line):
+            raise ValueError(f"line {self._number} has {gap[1]!r} where a finite number belongs")
         if not line.startswith(_COMMENT) and self._add_row(line):
             return
         if not self._text:
