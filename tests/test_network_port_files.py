@@ -54,7 +54,8 @@ def test_a_file_means_what_python_does(read):
     network = read(TEXT)
     assert network.ports == ("desk", "desk-pe", "Sofa")
     assert network.matrix().metadata["ends"] == [["desk", "desk-pe"], ["Sofa"]]
-    assert np.array_equal(network.response_matrix(9e6), twin.response_matrix(9e6))
+    # Two runs of one network can differ in the last bit.
+    assert network.response_matrix(9e6) == pytest.approx(twin.response_matrix(9e6), rel=1e-12)
 
 
 @pytest.mark.parametrize(

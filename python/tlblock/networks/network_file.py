@@ -1,11 +1,9 @@
 """Reads the YAML network file into the arguments of a network."""
 
-import re
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,8 +12,7 @@ from ..noise.components import parse_noise
 from ..noise.files import portable
 from ..support import checks
 from ..support.files import PathLike
-from ..support.located import MAX_BYTES, Located, read_yaml
-from ..support.text import read_text
+from ..support.located import Located, read_yaml
 from ..support.units import parse_complex
 from . import loads
 from .cable_file import CableReader, names
@@ -107,9 +104,9 @@ class _NodeNames:
 def _ports(entry: Located, node: _NodeNames) -> dict[str, Port]:
     if not entry.is_mapping:
         raise entry.error("ports must be a mapping from names, as in desk: {node: A}")
-    ports, spellings = {}, _spellings(entry.path)
-    for key, each in entry.entries().items():
-        name = spellings.get((each.line, key), key)
+    ports = {}
+    for each in entry.entries().values():
+        name = each.spelling
         fields = replace(each, name=f"the port {name!r}").fields(
             ("node",), ("between", "impedance")
         )
@@ -119,22 +116,6 @@ def _ports(entry: Located, node: _NodeNames) -> dict[str, Port]:
             _impedance(fields["impedance"]) if "impedance" in fields else 50.0,
         )
     return ports
-
-
-def _spellings(path: str) -> dict[tuple[int, str], str]:
-    """Keys as they were written, by line and by the form in which `read_yaml` gives them."""
-    import yaml
-
-    text = read_text(path, max_bytes=MAX_BYTES).replace("\xa0", " ")
-    tokens = yaml.scan(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    return {
-        (
-            key.start_mark.line + 1,
-            re.sub(r"[ -]", "_", key.value.strip().lower()),
-        ): key.value.strip()
-        for mark, key in pairwise(tokens)
-        if isinstance(mark, yaml.KeyToken) and isinstance(key, yaml.ScalarToken)
-    }
 
 
 def _section(entry: Located, node: _NodeNames, read_cable: CableReader) -> tuple[Any, ...]:

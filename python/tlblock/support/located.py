@@ -37,6 +37,8 @@ class Located:
     name: str
     path: str = ""
     line: int = 0
+    #: The key as a file spells it, for keys that are the user's own names.
+    spelling: str = ""
 
     @property
     def is_list(self) -> bool:
@@ -224,7 +226,8 @@ class _Builder:
             name = re.sub(r"[ -]", "_", key.text().lower())
             if name in entries:
                 raise key.error(f"{name!r} is given twice, first on line {entries[name].line}")
-            entries[name] = replace(self._value(next(self._events), name, depth), line=key.line)
+            value = self._value(next(self._events), name, depth)
+            entries[name] = replace(value, line=key.line, spelling=key.text())
         if merged := entries.pop("<<", None):
             if not merged.is_mapping:
                 raise merged.error("<< must merge one mapping")
