@@ -21,9 +21,9 @@ HOME = Path(__file__).parents[1] / "python/tlblock/networks/wiring/home-typical.
 DIMMED = """
 import sys
 from gnuradio.tlblock.estimation.blas import single_threaded_blas
-from gnuradio.tlblock.twoway.testbed import Testbed, both_ways
+from gnuradio.tlblock.twoway.testbed import EmulatedPair, both_ways
 from gnuradio.tlblock.twoway.tunnel import Tunnel
-testbed, dimmed = Testbed(both_ways("home-typical", 1e6), "cyclic", 25), both_ways(sys.argv[1], 1e6)
+testbed, dimmed = EmulatedPair(both_ways("home-typical", 1e6), "cyclic", 25), both_ways(sys.argv[1], 1e6)
 tunnels = [Tunnel(name) for name in sys.argv[2:]]
 print(flush=True)
 with single_threaded_blas():

@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, tlblock
 from gnuradio.tlblock.twoway.station import Station
-from gnuradio.tlblock.twoway.testbed import Testbed, both_ways
+from gnuradio.tlblock.twoway.testbed import EmulatedPair, both_ways
 from oracles import noise
 from rigs import wait_until
 
@@ -110,7 +110,7 @@ def test_it_works_at_0_db():
 def test_a_network_gives_each_direction_and_the_echo():
     line = both_ways("home-3wire", 1e6, ports="desk,kitchen")
     assert line.ports == ["desk", "kitchen"] and line[0, 0].power > 10 * line[1, 0].power
-    testbed = Testbed(line, "cyclic", 20)
+    testbed = EmulatedPair(line, "cyclic", 20)
     testbed.stations[1].session.offer(b"back")
     while testbed.seconds < 0.6:
         testbed.advance()

@@ -13,7 +13,7 @@ from ..estimation.blas import single_threaded_blas
 from ..link.settings import LinkSettings, require_settings
 from ..support import checks
 from ..twoway.station import Station
-from ..twoway.testbed import Testbed, both_ways
+from ..twoway.testbed import EmulatedPair, both_ways
 from ..twoway.tone_map import SLOTS
 from .stage import Batch, Output, Stage, StageBlock
 
@@ -103,7 +103,7 @@ class _Emulating(Stage):
     outputs = (np.float32,)
     ports = ("pdus_a", "lost_a", "pdus_b", "lost_b")
 
-    def __init__(self, testbed: Testbed) -> None:
+    def __init__(self, testbed: EmulatedPair) -> None:
         self.testbed, self._rows = testbed, 0
         self.mailboxes = [_Mailbox(*each) for each in zip(testbed.stations, ("_a", "_b"))]
         #: A setter's value, until the block's own thread takes it.
@@ -154,7 +154,7 @@ class emulated_testbed(StageBlock):
         line = both_ways(channel, sample_rate, ports=ports or None)
         super().__init__(
             _Emulating(
-                Testbed(line, noise, _checked(snr_db), checks.integer("seed", seed, 0, 2**62))
+                EmulatedPair(line, noise, _checked(snr_db), checks.integer("seed", seed, 0, 2**62))
             )
         )
         for box in self._stage.mailboxes:

@@ -17,7 +17,7 @@ from ..radios.blocks import radio_sink, radio_source, refuse_one_hackrf
 from ..support import checks, watchdog
 from ..support.progress import Progress
 from ..support.units import format_quantity
-from ..twoway.testbed import Testbed, both_ways
+from ..twoway.testbed import EmulatedPair, both_ways
 from ..twoway.tunnel import Tunnel
 from .band_options import add_band_options, read_band
 from .endpoint_options import add_gain_option
@@ -126,7 +126,7 @@ def _emulate(
     band["sample_rate"] = band["sample_rate"] or (None if is_fixed else _RATE)
     line = both_ways(args.channel, **band, **read_trace_options(args))
     snr_db = None if line.appliances or line.metadata.get("noise") else _SNR_DB
-    testbed = Testbed(
+    testbed = EmulatedPair(
         line, args.noise, snr_db if args.snr is None else read_snr(args.snr), read_seed(args)
     )
     watchdog.spare_next_signal(True)

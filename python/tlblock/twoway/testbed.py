@@ -31,7 +31,7 @@ def both_ways(
 ) -> ChannelMatrix:
     """The paths between two ends. A single channel holds both ways, as a passive line's does."""
     band, line = (sample_rate, center_frequency, mains_hz), None
-    if is_matrix(spec) and not choice.get("trace"):
+    if not choice.get("trace") and is_matrix(spec):
         whole = load_matrix(spec, *band)
         ends = whole.metadata.get("ends") or [[name] for name in whole.ports]
         names = choice["ports"].split(",") if choice.get("ports") else [end[0] for end in ends]
@@ -55,10 +55,8 @@ def both_ways(
     return line
 
 
-class Testbed:
+class EmulatedPair:
     """`snr_db` is the mean received power over the noise; None leaves the noise at its own level."""
-
-    __test__ = False
 
     def __init__(
         self, line: ChannelMatrix, noise: Any = None, snr_db: float | None = None, seed: int = 0
