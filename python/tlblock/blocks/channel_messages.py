@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..estimation import Estimate
+from ..estimation import Estimate, MatrixEstimate
 from ..model.channel import Channel, require_channel
 from ..model.step_bases import PiecewiseBasis, StepBasis
 
@@ -66,11 +66,15 @@ def channel_to_pmt(channel: Channel, **numbers: float) -> Any:
     return paths_to_pmt(require_channel(channel), {}, numbers)
 
 
-def estimate_to_pmt(estimate: Estimate, sample: int, with_noise: bool = True) -> Any:
+def estimate_numbers(
+    estimate: Estimate | MatrixEstimate, sample: int, with_noise: bool
+) -> dict[str, float]:
     numbers = {"predicted_mse": estimate.predicted_mse, "sample": float(sample)}
-    if with_noise:
-        numbers["noise_variance"] = estimate.noise_variance
-    return channel_to_pmt(estimate.channel, **numbers)
+    return numbers | {"noise_variance": estimate.noise_variance} if with_noise else numbers
+
+
+def estimate_to_pmt(estimate: Estimate, sample: int, with_noise: bool = True) -> Any:
+    return channel_to_pmt(estimate.channel, **estimate_numbers(estimate, sample, with_noise))
 
 
 def channel_from_pmt(message: Any) -> Channel:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..estimation import MatrixEstimate, MatrixEstimator
 from ..modem.training import Training
 from ..support import checks, limits
+from .channel_messages import estimate_numbers
 from .estimator import Estimation, Known, checked_training, checked_window
 from .mains_tags import MainsTimeline
 from .matrix_messages import matrix_to_pmt
@@ -25,10 +26,7 @@ class _MatrixEstimation(Estimation):
         return np.array(sent), np.array(batch.streams), known[0]
 
     def _message(self, estimate: Any, first: int) -> Any:
-        numbers = {"predicted_mse": estimate.predicted_mse, "sample": float(first)}
-        if self._mmse:
-            numbers["noise_variance"] = estimate.noise_variance
-        return matrix_to_pmt(estimate.matrix, **numbers)
+        return matrix_to_pmt(estimate.matrix, **estimate_numbers(estimate, first, self._mmse))
 
 
 def _checked_trainings(

@@ -1,7 +1,7 @@
 """The one place that resolves a CHANNEL argument."""
 
 from .channels import load_channel, load_in_band
-from .kinds import choice_for, is_matrix, load_network, require_center
+from .kinds import choice_for, is_matrix, load_network, refuse_trace, require_center
 from .lines import load_line, load_matrix
 
 __all__ = [
@@ -12,5 +12,6 @@ __all__ = [
     "load_line",
     "load_matrix",
     "load_network",
+    "refuse_trace",
     "require_center",
 ]

@@ -39,7 +39,7 @@ def load_channel(
             `ports`, as "TX,RX", also picks one path of a matrix or of a network with ports.
     """
     choice = {"trace": trace or None, "ports": ports or None, "minimum_phase": minimum_phase}
-    if is_matrix(spec) and not is_measured(spec):
+    if not is_measured(spec) and is_matrix(spec):
         refuse_choice(spec, choice | {"ports": None})
         matrix = load_ports(
             spec, sample_rate, center_frequency, mains_hz, real, ports, tolerance_db

@@ -34,7 +34,10 @@ def is_touchstone(spec: Spec) -> bool:
 
 
 def is_matrix(spec: Spec) -> bool:
-    """Whether it is a matrix or its file, a network with ports, or a Touchstone file of over two."""
+    """Whether it is a matrix or its file, a network with ports, or a Touchstone file of over two.
+
+    It reads the file, so ask it last.
+    """
     if isinstance(spec, (Channel, ChannelMatrix)):
         return isinstance(spec, ChannelMatrix)
     if network := load_network(spec):
@@ -65,6 +68,12 @@ def refuse_choice(spec: Spec, choice: dict[str, Any]) -> None:
             f"--trace and --minimum-phase are for a measurement, and --ports for that or for "
             f"several ports, which {spec} is not"
         )
+
+
+def refuse_trace(trace: str | None, minimum_phase: bool | None) -> None:
+    """Where several ports are taken."""
+    if trace or minimum_phase:
+        raise ValueError("--trace and --minimum-phase are for one path, not for several ports")
 
 
 def require_center(spec: Spec, line: Channel | ChannelMatrix, center: float | None) -> None:

@@ -6,7 +6,7 @@ from ..model.channel import Channel
 from ..model.matrix import ChannelMatrix
 from ..model.sampling import TOLERANCE_DB
 from .channels import load_channel, load_in_band
-from .kinds import Spec, is_matrix, is_measured, is_touchstone, require_center
+from .kinds import Spec, is_matrix, is_measured, is_touchstone, refuse_trace, require_center
 from .matrices import load_ports, one_path, route, usual_ends
 
 
@@ -40,10 +40,9 @@ def load_line(
 ) -> Channel | ChannelMatrix:
     """As `load_in_band`, but a matrix if the ports that are chosen, or usual, are several."""
     ports = choice.get("ports")
-    if not ("+" in (ports or "") or is_matrix(spec) and not (ports or is_measured(spec))):
+    if not ("+" in (ports or "") or not (ports or is_measured(spec)) and is_matrix(spec)):
         return load_in_band(spec, sample_rate, center_frequency, mains_hz, **choice)
-    if choice.get("trace") or choice.get("minimum_phase"):
-        raise ValueError("--trace and --minimum-phase are for one path, not for several ports")
+    refuse_trace(choice.get("trace"), choice.get("minimum_phase"))
     matrix = load_matrix(spec, sample_rate, center_frequency, mains_hz, ports=ports)
     matrix = matrix if ports else usual_ends(matrix, spec)
     require_center(spec, matrix, center_frequency)

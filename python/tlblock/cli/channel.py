@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..catalog import is_matrix, load_in_band, load_matrix, require_center
+from ..catalog import is_matrix, load_in_band, load_matrix, refuse_trace, require_center
 from ..formats.matlab import export_mat
 from ..model.bases import FourierBasis
 from ..model.channel import Channel
@@ -72,8 +72,7 @@ def run(args: argparse.Namespace) -> Report:
 def _run_matrix(args: argparse.Namespace, tolerance_db: float) -> Report:
     if args.output and Path(args.output).suffix.lower() != ".npz":
         raise ValueError("a matrix is saved as .npz; --ports TX,RX picks one path for a .mat file")
-    if args.trace or args.minimum_phase:
-        raise ValueError("--trace and --minimum-phase are for one path, not for several ports")
+    refuse_trace(args.trace, args.minimum_phase)
     band = read_band(args)
     matrix = load_matrix(args.channel, **band, ports=args.ports, tolerance_db=tolerance_db)
     require_center(args.channel, matrix, band["center_frequency"])

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..catalog import is_matrix
+from ..catalog import is_matrix, refuse_trace
 from ..formats.recording import Recording
 from ..model.matrix import ChannelMatrix
 from ..radios.blocks import split_radio
@@ -11,8 +11,8 @@ from ..radios.blocks import split_radio
 def wants_matrix(args: argparse.Namespace) -> bool:
     """All ports unless one path is chosen, by `--ports TX,RX` or by `--trace`."""
     several = "+" in args.ports if args.ports else not args.trace and is_matrix(args.channel)
-    if several and (args.trace or args.minimum_phase):
-        raise ValueError("--trace and --minimum-phase are for one path, not for several ports")
+    if several:
+        refuse_trace(args.trace, args.minimum_phase)
     return several
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..estimation.solvers import row_energies
+from ..support.units import squared
 from .layout import FRAME_BLOCKS, FrameLayout
 from .settings import SAMPLES_PER_SYMBOL
 from .synchronizer import Window
@@ -134,8 +135,7 @@ class Excerpt:
         for start in range(0, len(samples), self._length):
             part = samples[start : start + self._length]
             # One sample in 16 tells the level, and keeps this off the receiver's bill.
-            some = part[::16].astype(complex)
-            if (energy := float(np.sum(some.real**2 + some.imag**2))) > self._energy:
+            if (energy := float(squared(part[::16].astype(complex)).sum())) > self._energy:
                 self._energy, self.samples = energy, part.copy()
 
 

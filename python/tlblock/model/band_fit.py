@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..support.units import squared
+
 # The fit is held to its tolerance within this many cycles per sample of the band's centre.
 INNER_HALF_WIDTH = 0.4
 # The band's edges weigh this many times the tolerance: enough to keep them near the response,
@@ -20,7 +22,7 @@ def grid(size: int) -> np.ndarray:
 
 def energy(values: np.ndarray) -> np.ndarray:
     """The energy of each row."""
-    return np.sum(values.real**2 + values.imag**2, axis=-1)
+    return np.sum(squared(values), axis=-1)
 
 
 @dataclass(frozen=True)

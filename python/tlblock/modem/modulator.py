@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..support.units import squared
 from . import qam
 from .pseudorandom import random_bits
 from .schemes import Scheme, block_slots
@@ -74,13 +75,8 @@ class Modulator:
         symbols = self.undo(blocks)
         needs = np.array([1.0, *qam.required_snrs(target_ber)], np.float32)
         ratios = self.soft_bits(symbols, (1 / needs)[self._loads])
-        errors = self.squared_errors(symbols, self.symbols((ratios > 0).view(np.uint8)))
+        errors = squared(symbols - self.symbols((ratios > 0).view(np.uint8)))
         return ratios, self.error_energy(errors) / max(self.energy, 1e-30)
-
-    @staticmethod
-    def squared_errors(symbols: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        misses = symbols - sent
-        return misses.real**2 + misses.imag**2
 
     def error_energy(self, squared_errors: np.ndarray) -> float:
         """Over the modes that carry bits."""

@@ -14,6 +14,7 @@ from ..model.channel import Channel
 from ..model.matrix import ChannelMatrix
 from ..noise.matrix import MatrixNoise
 from ..noise.model import Noise
+from ..support.units import squared
 from .modulator import Modulator
 from .pseudorandom import random_bits, random_words
 from .receiver_options import equalizer_options
@@ -181,7 +182,7 @@ class Simulation:
         symbols = self._equalize(heard, channel, variance, noise)
         decided, counts = modulator.soft_bits(symbols) > 0, modulator.block_bits
         wrong = np.flatnonzero(decided != batch.bits)
-        errors = modulator.squared_errors(symbols, heard.symbols)
+        errors = squared(symbols - heard.symbols)
         return Outcome(
             modulator.slots,
             symbols,

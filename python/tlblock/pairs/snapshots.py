@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..support.units import squared
 from ..sync.resampling import Clocks
 from ..sync.signals import Signal
 
@@ -86,6 +87,6 @@ class SnapshotMeter:
         taper = (window(size) * np.exp(-2j * np.pi * clocks.frequency * k)).astype(np.complex64)
         x = fft.fft(_rows(self._sent, slots * size, size) * window(size))
         y = fft.fft(_rows(self._received, starts, size) * taper, overwrite_x=True)
-        cross, power = self.bands.sum(y * x.conj()), self.bands.sum(x.real**2 + x.imag**2)
+        cross, power = self.bands.sum(y * x.conj()), self.bands.sum(squared(x))
         turns = np.outer(positions - starts, self.bands.frequencies)
         return cross * np.exp(2j * np.pi * (turns - clocks.phases(starts)[:, None])), power

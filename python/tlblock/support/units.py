@@ -6,6 +6,8 @@ import re
 import unicodedata
 from typing import Any
 
+import numpy as np
+
 _PREFIXES = {
     "p": 1e-12,
     "n": 1e-9,
@@ -74,6 +76,11 @@ def format_quantity(value: float, unit: str) -> str:
     exponent = min(max(math.floor(math.log10(abs(value)) / 3), -3), 3) if value else 0
     prefix = ("n", "µ", "m", "", "k", "M", "G")[exponent + 3]
     return f"{value / 1000.0**exponent:.4g} {prefix}{unit}"
+
+
+def squared(values: np.ndarray) -> np.ndarray:
+    """|values|², without the square root that `abs` takes."""
+    return np.asarray(values.real**2 + values.imag**2)
 
 
 def decibels(power_ratio: float) -> float:

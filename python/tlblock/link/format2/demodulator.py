@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...modem import qam
+from ...support.units import squared
 from . import noise_map
 from .crosstalk import leakage
 from .estimator import Estimator, LineEstimate
@@ -29,7 +30,7 @@ class Equalized:
     def symbols(self, amplitudes: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """Unbiased, and their variances."""
         gains = self.line.gains * amplitudes
-        inverse = 1 / (gains.real**2 + gains.imag**2 + 1e-12 * self.variances)
+        inverse = 1 / (squared(gains) + 1e-12 * self.variances)
         return self.cells * gains.conj() * inverse, self.variances * inverse
 
 
@@ -108,7 +109,7 @@ class Demodulator:
             return Reception(header, None, equalized, layout, shares=shares)
         data = b"".join(filter(None, shares))[: header.length]
         bits, sent = self._sent(layout, payload, codewords)
-        errors = _squared(equalized.cells - equalized.line.gains * sent)
+        errors = squared(equalized.cells - equalized.line.gains * sent)
         self.noise.learn(slots[PREAMBLE_BLOCKS:], errors[PREAMBLE_BLOCKS:])
         wrong = int(np.count_nonzero((ratios > 0) != bits.view(bool)))
         return Reception(header, data, equalized, layout, errors, (len(bits), wrong), shares)
@@ -136,15 +137,11 @@ class Demodulator:
         misses = equalized.cells - equalized.line.gains * guessed
         deviations = np.sqrt(equalized.variances / equalized.line.loudness[:, None])
         in_time = self.grid.to_time(misses / deviations)
-        power = uniform_filter1d(_squared(in_time), 5, mode="wrap")
+        power = uniform_filter1d(squared(in_time), 5, mode="wrap")
         usual = np.median(power, axis=1, keepdims=True) + 1e-30
         impulses = self.grid.to_tones(in_time * (power > 5 * usual)) * deviations
-        errors = _squared(misses - impulses) + equalized.variances / 10
+        errors = squared(misses - impulses) + equalized.variances / 10
         by_tone = np.median(errors / equalized.variances, axis=0)
         variances = equalized.variances * np.maximum(by_tone / (2 * np.median(by_tone)), 1)
         variances *= np.maximum(uniform_filter1d(errors / variances, 33, mode="reflect"), 0.01)
         return Equalized(equalized.cells - impulses, equalized.line, variances.astype(np.float32))
-
-
-def _squared(values: np.ndarray) -> np.ndarray:
-    return np.asarray(values.real**2 + values.imag**2)

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ...support.units import squared
 from ...sync.resampling import Clocks, Received, Resampler, interpolator
 from . import timing
 from .demodulator import Demodulator, Reception
@@ -143,7 +144,7 @@ class Receiver:
         timings = clocks.phases(positions), clocks.period / grid.period, clocks.frequency
         rows = self._resampler.blocks(self._received, positions, *timings, grid.period)
         rows[positions + grid.size > self._received.end + grid.zeros] = 0
-        power = rows.real**2 + rows.imag**2
+        power = squared(rows)
         rows[power > _IMPULSE * np.quantile(power.mean(axis=1), 0.85)] = 0
         return grid.to_tones(grid.fold(rows))
 
