@@ -8,6 +8,7 @@ from .fit import Estimate, Fit
 from .repeats import Separation
 from .solvers import row_energies
 
+# At the highest order tried, a third of the bursts is then left to measure the noise.
 _BURSTS_PER_HARMONIC = 1.5
 
 

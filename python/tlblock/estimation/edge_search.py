@@ -41,6 +41,7 @@ def joint_preference(x: np.ndarray, y: np.ndarray, before: _Fit, after: _Fit) ->
 
 
 def fewest_rows(taps: int) -> int:
+    # As many rows again as taps, and some more, to measure a piece's noise.
     return 2 * taps + 16
 
 

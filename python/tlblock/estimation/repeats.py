@@ -16,7 +16,9 @@ from .solvers import row_energies
 def resolvable_order(phases: np.ndarray, most: int) -> int:
     """Two harmonics look alike if the repeats keep falling on the same few mains phases."""
     distances = np.arange(1, 2 * most + 1)
+    # Two that correlate by 0.3 raise each other's error by 1/(1 − 0.3²), or 0.4 dB.
     alike = np.abs(np.exp(2j * np.pi * np.outer(distances, phases % 1)).mean(axis=1)) > 0.3
+    # With four repeats to each harmonic, the fit absorbs a quarter of the noise.
     return min(int(np.append(alike, True).argmax()) // 2, len(phases) // 8)
 
 

@@ -26,7 +26,8 @@ def score(misfit: Any, unknowns: Any, step: int, inflation: Any = 0.0) -> np.nda
         step: the number of unknowns between neighbouring candidates.
         inflation: the coefficients' error, where poor coverage makes it more than `unknowns`.
     """
-    # Akaike's price of 1 is met by chance too often when a step adds only a few unknowns.
+    # Akaike's price of 1 is met by chance too often when a step adds only a few unknowns. What
+    # chance explains of a step scatters by √step, so a step must pay six deviations.
     price = max(1.0, 6 / np.sqrt(step))
     return np.asarray(misfit + price * unknowns + np.maximum(inflation - unknowns, 0))
 

@@ -24,7 +24,8 @@ def _thinned(hertz: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarra
     def roughness(step: int) -> float:
         return float(np.mean(abs(rows[:, at - step] - 2 * rows[:, at] + rows[:, at + step]) ** 2))
 
-    # Noise is as rough at any step, where an echo grows rougher.
+    # Noise is as rough at any step, where an echo grows rougher. A tenth covers the scatter of
+    # these means.
     allowed = 1.1 * roughness(1) + _SMOOTH * np.mean(abs(rows[:, at]) ** 2)
     is_smooth = max(roughness(stride), roughness((stride + 1) // 2)) <= allowed
     return (hertz[kept], rows[:, kept]) if is_smooth else (hertz, rows)
@@ -33,6 +34,7 @@ def _thinned(hertz: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def rate_of(times: np.ndarray) -> float:
     """The sample rate of evenly spaced times."""
     step = (times[-1] - times[0]) / max(len(times) - 1, 1)
+    # A choice: rounded times pass, and a missing row, which strays by half a step, does not.
     if step <= 0 or np.abs(times - times[0] - step * np.arange(len(times))).max() > 0.05 * step:
         raise ValueError("its times must rise in even steps")
     return float(f"{1 / step:.9g}")

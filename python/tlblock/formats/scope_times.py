@@ -74,6 +74,7 @@ def _require_coarse_rounding(times: np.ndarray, step: float, worst: float, secon
     quantum = _quantum(times)
     # Over fewer than 100 quanta, the rate would be known to less than 1 %.
     is_long = step * len(times) > 100 * quantum
+    # Rounding strays by half a quantum, and the fitted line by a little more.
     if is_long and steps.min() >= 0 and worst <= 0.6 * quantum and uneven >= _MIN_UNEVEN_STEPS:
         return
     row = int(np.argmax(np.abs(steps - usual)))

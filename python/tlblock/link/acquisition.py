@@ -16,11 +16,14 @@ from .snapshots import SnapshotMeter, Snapshots, unbroken_run
 
 #: Two oscillators at 915 MHz, each 50 ppm off, with a little to spare.
 MAX_CARRIER_OFFSET = 100e3
+# Of the sample rate. The signal fills 0.625, so beyond (1 − 0.625)/2 it leaves the band.
+MAX_CARRIER_SHARE = 0.19
 MAX_CLOCK_ERROR = 150e-6
 
 # Noise alone reaches about 15 in a search of this size; a false alarm costs only time.
 _DETECTION_THRESHOLD = 19
 _MATCHED_BLOCKS = 4 * FRAME_BLOCKS
+# Of the 32 in those four frames, so that a line may fade for over half of the time.
 _FEWEST_SNAPSHOTS = 12
 
 
@@ -39,9 +42,10 @@ class Acquisition:
         )
         response = np.fft.fft(np.roll(shape, -PULSE_SAMPLES // 2))
         self._template = (np.fft.fft(impulses, self._size) * response).conj().astype(np.complex64)
+        # The pulse's peak gain is √2, so this is its half-power band.
         self._in_band = np.abs(response) > 1
         spacing = max(self._size // (2 * len(impulses)), 1)
-        limit = min(MAX_CARRIER_OFFSET / settings.sample_rate, 0.19) * self._size
+        limit = min(MAX_CARRIER_OFFSET / settings.sample_rate, MAX_CARRIER_SHARE) * self._size
         steps = math.ceil(limit / spacing)
         self._shifts = np.arange(-steps, steps + 1) * spacing
 
@@ -58,7 +62,8 @@ class Acquisition:
         magnitudes = np.abs(samples)
         if len(samples) < self._settings.block_samples or not magnitudes.any():
             return None
-        # Limiting in time tames impulses, and limiting in frequency tames carriers.
+        # Limiting in time tames impulses, and limiting in frequency tames carriers. Gaussian noise
+        # passes these limits in 4⁻⁹ of its samples and 2⁻¹⁶ of its bins.
         spectrum = fft.fft(limited(samples, 3 * np.quantile(magnitudes, 0.75)), self._size)
         spectrum = limited(spectrum, 4 * np.median(np.abs(spectrum[self._in_band])))
         shifted = np.lib.stride_tricks.sliding_window_view(np.tile(spectrum, 2), self._size)
@@ -80,6 +85,7 @@ class Acquisition:
         found = np.fft.rfft(snapshots.is_present, len(pattern))
         matches = np.rint(np.fft.irfft(found.conj() * np.fft.rfft(pattern)))
         second, best = np.sort(matches)[-2:]
+        # A stray snapshot or two must not decide the place in the pattern.
         if best < max(_FEWEST_SNAPSHOTS, second + 3):
             return None
         return replace(clocks, slot=int(matches.argmax()))

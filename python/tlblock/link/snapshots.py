@@ -13,8 +13,20 @@ from .layout import FrameLayout
 from .pulse import PULSE_SAMPLES, ROLL_OFF, pulse
 from .settings import SAMPLES_PER_SYMBOL
 
-# Noise alone gives a quality of 1, give or take 0.2.
+# Quality is `signal` over `noise`. With the default sizes, 33 taps are fitted to 224 symbols, so it
+# is 1 + 6.8 × SNR. Noise alone gives 1, give or take 0.2. This is six deviations up, and is reached
+# at an SNR of −7.5 dB, well below where frames decode.
 _PRESENT_QUALITY = 2.2
+# Steady noise moves a block's `noise` by under a tenth. This leaves 6 dB for noise that follows the
+# mains; blocks that are louder still are left out, as impulses are.
+_IMPULSE = 4
+# At a high SNR, a line that changes within the block also raises `noise` far above its median, and
+# the estimate needs just those blocks. So any block of this quality is kept. By default `noise` is
+# spread over 223 dimensions and `signal` over 33, so the block may leave 223/33/80, a twelfth, of
+# its energy unexplained. A gain that slopes by d across a block leaves d²/12, so even d = 1 passes.
+# A higher limit would drop the blocks beside a switching load, and a lower one admit impulses. The
+# share grows with the block's length over the guard's.
+_CLEAN_QUALITY = 80
 #: Sampling instants within a symbol, in samples.
 TIMING_CANDIDATES = np.arange(-4, 4) * SAMPLES_PER_SYMBOL / 8
 
@@ -33,13 +45,12 @@ class Snapshots:
 
     @property
     def is_clean(self) -> np.ndarray:
-        """Present and not hit by an impulse. A fast change of the channel also leaves something
-        unexplained, but never as much as a tenth of the signal."""
+        """Present and not hit by an impulse."""
         present = self.is_present
         if not present.any():
             return present
-        limit = max(4 * np.median(self.noise[present]), np.median(self.signal[present]) / 80)
-        return present & (self.noise <= limit)
+        noise, signal = np.median(self.noise[present]), np.median(self.signal[present])
+        return present & (self.noise <= max(_IMPULSE * noise, signal / _CLEAN_QUALITY))
 
     def __getitem__(self, chosen: np.ndarray | slice) -> Snapshots:
         return Snapshots(
@@ -100,11 +111,13 @@ class SnapshotMeter:
     def centering_delay(self, taps: np.ndarray) -> int:
         """How many samples later blocks should start, for the guard to hold the echoes best."""
         profile = np.mean(np.abs(taps) ** 2, axis=0)
+        # The weakest fifth of the lags holds only noise, and twice that takes nearly all of it off.
         profile = np.maximum(profile - 2 * np.quantile(profile, 0.2), 0)
         half = self._settings.guard_length * SAMPLES_PER_SYMBOL / 2
         delays = np.arange(len(profile)) - self.lead - int(half)
         distances = np.abs(delays[:, None] - delays) / half
-        # Energy outside the guard is lost; inside, the middle is safest.
+        # Energy outside the guard is lost; inside, the middle is safest. Half way to the guard's
+        # end the eighth power costs 0.4 %, and at three quarters 10 %.
         return int(delays[(np.minimum(distances, 1) ** 8 @ profile).argmin()])
 
 

@@ -105,6 +105,7 @@ class BandFit:
     def _shortest_span(self) -> list[int]:
         least, allowed = self.least_error(), self._allowed()
         span = [self._most_before, self._most_after]
+        # The tail may take most of the allowance, but must leave some for the precursor.
         self._trim(span, 1, least + 0.8 * (allowed - least))
         self._trim(span, 0, allowed)
         self._trim(span, 1, allowed)

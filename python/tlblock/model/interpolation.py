@@ -72,7 +72,8 @@ class Interpolation:
             mirrored = f > 0.25 * self._steps[0]
             self._knots = np.concatenate([-f[mirrored][::-1], f])
             self._knot_values = np.hstack([self._values[:, mirrored][:, ::-1].conj(), self._values])
-        # Where the step jumps, a higher degree magnifies the noise.
+        # Where the step jumps, a higher degree magnifies the noise. Steps that grow by under a
+        # fifth, as in a logarithmic sweep, are no jump.
         is_graded = np.all(np.abs(np.diff(np.log(self._steps))) < np.log(1.2))
         self._degree = 5 if len(self._knots) > 8 and is_graded else 3
         self._curve = _spline(self._knots, self._knot_values, self._degree)

@@ -53,6 +53,7 @@ def _fourier_plan(probe: Probe, tolerance: float) -> PhasePlan | None:
         orders = np.minimum(np.arange(count), count - np.arange(count))
         within = [np.cumsum(np.bincount(orders, path)) / path.sum() for path in shares.T]
         beyond = 1 - np.min(within, axis=0)
+        # A fifth of the tolerance is left for the aliasing of fewer phases, below.
         order = int(np.argmax(beyond <= 0.8 * tolerance))
         if order > min(count // 4, _MAX_FOURIER_ORDER):
             continue

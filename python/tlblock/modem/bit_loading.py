@@ -19,6 +19,7 @@ from .waveform import Loading
 # A mode's noise is then known within 0.4 dB.
 _BLOCKS_PER_SLOT = 128
 _ROUNDS = 8
+# A count of 100 is good to 10 %, so a rate within `_CLOSE_ENOUGH` of the target may well be on it.
 _ENOUGH_ERRORS = 100
 _MOST_BITS = 3e7
 # A wrong decision spreads, so feedback needs this many times more errors to be as sure.
@@ -128,6 +129,7 @@ def _probe(
     noise = measure(even)
     if pooled:
         louder = measure(Loading(even.bits, _LOUDER * even.power))
+        # Chance may put all the error down to interference, which would make power look free.
         echo = np.clip((louder - noise) / (_LOUDER - 1), 0, 0.9 * noise)
         return noise - echo, echo
     # Crosstalk depends on the other modes' powers, so it is measured again with them in place.
@@ -164,5 +166,6 @@ def load_bits(simulation: Simulation, slots: int, target: float, label: str) -> 
         if tried[-1][0] < math.log(_CLOSE_ENOUGH):
             break
         ratio = qam.required_snr(2, target) / qam.required_snr(2, min(ber, 0.3))
+        # Bits move in whole steps, so the rate may swing about the target; later steps are halved.
         last_margin, margin = margin, margin * ratio ** (1 if turn < 3 else 0.5)
     return min(tried, key=lambda each: each[0])[1]

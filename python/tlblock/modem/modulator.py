@@ -69,7 +69,9 @@ class Modulator:
             run = min(runs, key=lambda n: abs(n - _IDEAL_RUN))
             errors = qam.decision_errors(blocks, int(self._loads[0]), run)
             typical = float(np.partition(errors, len(errors) // 3)[len(errors) // 3])
-            # Decisions hide large errors, so what stands out is taken to be worse than it looks.
+            # Decisions hide large errors, so what stands out is taken to be worse than it looks. A
+            # run's mean scatters by 18 %, so 1.5 times the lower third is two deviations above the
+            # usual.
             excess = np.maximum(errors / max(1.5 * typical, 1e-4), 1)
             return self.soft_bits(blocks, excess**2), float(errors.mean())
         symbols = self.undo(blocks)

@@ -145,11 +145,13 @@ def design_training(
     """Sized as a link's designer would size it: from the line's length and speed of change. The
     receiver gets nothing else of the channel. With `real`, the symbols are BPSK. Several
     `streams` need as many times the training, and are estimated in harmonics."""
+    # Variation 20 dB under the noise adds 0.04 dB to it.
     negligible = max(noise_variance, 1e-8 * channel.power) / 100
     order = next(
         (m for m in range(_MAX_ORDER) if channel.truncation_error(m) <= negligible), _MAX_ORDER
     )
     functions = 2 * order + 1
+    # Blocks at random phases must be several to a function, or they leave gaps in the cycle.
     spread = 6 * functions
     widths = _pieces_needed(channel, negligible) if order and streams == 1 else np.zeros(0)
     pieces = len(widths) if len(widths) < functions else 0

@@ -95,6 +95,7 @@ class MultiCable:
         if radii.shape not in ((), (count,)) or np.iscomplexobj(radii) or (radii <= 0).any():
             raise WiringError(f"radius must be above 0: one value, or {count}", "radius")
         centres, radii = points @ [1, 1j], np.broadcast_to(radii, count).astype(float)
+        # In a narrower gap the charge crowds too much for the simulation to follow.
         touching = np.triu(np.abs(centres[:, None] - centres) < 1.02 * (radii[:, None] + radii), 1)
         for a, b in np.argwhere(touching):
             raise WiringError(f"the wires {conductors[a]} and {conductors[b]} touch", "positions")

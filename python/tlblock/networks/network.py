@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model.band_fit import INNER_HALF_WIDTH
 from ..model.channel import Channel
 from ..model.matrix import ChannelMatrix
 from ..model.sampling import sample_response
@@ -236,8 +237,8 @@ class Network:
         rate, center = choose_band(
             sample_rate, center_frequency, real, self.sample_rate, self.center_frequency
         )
-        middle = abs(center or 0.0)
-        self._check_band(max(middle - 0.4 * rate, 0), middle + 0.4 * rate)
+        middle, reach = abs(center or 0.0), INNER_HALF_WIDTH * rate
+        self._check_band(max(middle - reach, 0), middle + reach)
         return rate, center
 
     def _every_load(self) -> tuple[Attachment, ...]:

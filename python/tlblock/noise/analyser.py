@@ -23,6 +23,7 @@ def _lines(hertz: np.ndarray, levels: np.ndarray, cell: np.ndarray) -> list[tupl
     def index(offset: np.ndarray | float) -> np.ndarray:
         return np.searchsorted(hertz, hertz + offset * cell).clip(0, len(hertz) - 1)
 
+    # A second difference has √6 times the scatter, and its median size is 0.675 of that.
     scatter = np.median(np.abs(2 * levels - levels[index(0.99)] - levels[index(-1.01)])) / 1.65
     height = max(_LEAST_HEIGHT_DB, _SIGMAS * scatter)
     (low, high), (first, last) = ((index(-n - 0.01), index(n - 0.01)) for n in (8, _SKIRT))

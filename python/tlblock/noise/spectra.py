@@ -123,6 +123,7 @@ def shaping_filter(spectrum: Levels, band: Band) -> np.ndarray:
     for length in _FILTER_LENGTHS:
         taps = np.roll(ideal, length // 2)[:length] * np.kaiser(length, 5)
         achieved = np.abs(np.fft.fft(taps, bins)) ** 2
+        # In bels: 0.5 dB.
         off = np.abs(np.log10((achieved + floor) / (wanted + floor))) > 0.05
         if max(off.mean(), wanted[off].sum() / wanted.sum()) < 0.05:
             break

@@ -24,7 +24,7 @@ from .timing import Timing, follow_clocks
 
 # A delay between two samples rings this long, before the strongest path, at −70 dB.
 _PRECURSORS = 32
-# The search for the taps grows as the cube of this, and takes about ten seconds here.
+# The search for the taps takes a time that grows as the cube of this.
 _LONGEST_SEARCH = 256
 # Guesses at the clocks are compared on about this many samples.
 _TRIAL_SAMPLES = 1 << 20
@@ -82,6 +82,7 @@ class PairEstimate:
         """By more than a few hundred further unknowns would gain from noise, or from other rows."""
         if self.is_whole != other.is_whole:
             whole, part = (self, other) if self.is_whole else (other, self)
+            # A choice: the whole recording wins unless it leaves half as much again as a part does.
             return self.is_whole == (whole.unexplained < 1.5 * part.unexplained + 1e-9)
         rows = self.taps.samples
         margin = 200 / rows + 3 * math.sqrt(abs(rows - other.taps.samples)) / rows
@@ -209,6 +210,7 @@ def _with_echoes(first: PairEstimate, sizes: Sizes) -> Sizes:
 
 def _require_related(result: PairEstimate, has_peak: bool) -> None:
     """Without a peak to show the delay, only a near-perfect fit is more than chance."""
+    # A choice: 90 % must be explained. Less would let a short fit to noise pass for a line.
     if not has_peak and result.unexplained > 0.1:
         raise ValueError(
             "the recordings are unrelated: the sent signal is nowhere in the received one, at any "

@@ -13,8 +13,9 @@ import numpy as np
 
 from ..model.channel import Channel
 from ..support.progress import Progress
+from ..sync.periodograms import window
 from .aligned import AlignedPair
-from .snapshots import EMPTY_BAND, Bands, mean_spectrum, window
+from .snapshots import EMPTY_BAND, Bands, mean_spectrum
 from .taps import Taps
 from .timing import slot_size
 
@@ -22,6 +23,7 @@ _ECHO_BLOCK = 4096
 _PHASE_BINS = 256
 # The mains is followed to a few thousandths of a cycle, which is this many of as many bins.
 _BLUR_BINS, _FINE_BINS = 4, 1024
+# Chance passes this once in 10⁹ tests.
 _SIGMAS = 6
 # Noise alone reaches this many times its mean at one lag in 60 million.
 _ECHO_THRESHOLD = 18
@@ -81,6 +83,7 @@ class _Echoes:
 
     def in_band(self) -> float:
         smooth = self._smooth_sent()
+        # The band is where the sent spectrum is within 5 dB of its mean, or above it.
         return float(self._left[smooth >= 0.3 * smooth.mean()].mean() / max(self._count, 1))
 
     def outside(self, taps: range, period: int | None) -> tuple[float, tuple[int, int]]:
@@ -147,6 +150,7 @@ def _distortion(sums: np.ndarray) -> float:
     second, fourth, sixth, with_cube, with_itself, left, count = sums
     slope = fourth.real / max(second.real, 1e-300)
     cube = sixth.real - slope * fourth.real
+    # A signal of constant envelope has no cube apart from itself.
     power = abs(with_cube - slope * with_itself) ** 2 / cube if cube > 1e-3 * sixth.real else 0.0
     return float(power / count.real) if power > _SIGMAS**2 * left.real / count.real else 0.0
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..support.progress import Progress
+from ..sync.periodograms import window
 from ..sync.signals import Signal
-from .snapshots import window
 
 # Two clocks 150 ppm apart slip by about a sample in this many.
 _EXCERPT = 8192
@@ -30,6 +30,8 @@ _MOST_RIVALS = 4
 _LONGEST_PERIOD = 1 << 16
 # A period this short has too little in it to be found without knowing the carrier.
 _SHORT_PERIOD = 2048
+# Of the excerpt's length, which a perfect match reaches. Above it, the search on any carrier is
+# skipped.
 _STRONG_MATCH = 0.1
 
 
@@ -68,6 +70,7 @@ def _matches(excerpt: np.ndarray, block: np.ndarray, is_real: bool, repeats: boo
     for spectrum in spectra:
         # Whitening sharpens the peak and tames carriers; the floor keeps empty bands empty.
         smooth = uniform_filter1d(np.abs(spectrum) ** 2, max(size // 256, 16), mode="wrap")
+        # A floor 15 dB under the mean is a choice: a lower one would amplify more noise.
         spectrum /= np.sqrt(np.abs(smooth) + np.float32(0.03) * smooth.mean() + np.float32(1e-30))
         if not repeats:
             # Or else a carrier that both happen to hold would match at every lag.
@@ -80,6 +83,7 @@ def _matches(excerpt: np.ndarray, block: np.ndarray, is_real: bool, repeats: boo
     running = np.cumsum(np.pad(np.abs(fft.ifft(spectra[1])) ** 2, (1, 0)), dtype=float)
     energies = running[len(excerpt) :][:lags] - running[:lags]
     power = power / (energies + 1e-2 * energies.mean() + 1e-300)
+    # Chance is exponential, so its mean is its median over ln 2. Silent stretches are left out.
     chance = np.median(power[energies >= 0.3 * energies.mean()]) / math.log(2)
     return np.asarray(power / (chance + 1e-3 * power.mean() + 1e-300))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..support.units import squared
+from ..sync.periodograms import window
 from ..sync.resampling import Clocks
 from ..sync.signals import Signal
 
@@ -14,10 +15,6 @@ _BANDS = 32
 EMPTY_BAND = 0.01
 _SAMPLES_AT_ONCE = 1 << 19
 _SURVEYED_SLOTS = 1024
-
-
-def window(size: int) -> np.ndarray:
-    return np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size) ** 2
 
 
 def _rows(signal: Signal, starts: np.ndarray, size: int) -> np.ndarray:
@@ -72,6 +69,7 @@ class SnapshotMeter:
         parts = np.array_split(slots, len(slots) * self.size // _SAMPLES_AT_ONCE + 1)
         cross, power = map(np.concatenate, zip(*(self._spectra(clocks, part) for part in parts)))
         shares = power / (self.bands.powers * np.sum(window(self.size) ** 2))
+        # A slot more than 6 dB under the mean is a pause, or the edge of a burst.
         is_sent = shares.mean(axis=1) > 0.25
         # A band that happens to be almost empty in one slot must not give a wild value there.
         responses = cross / np.maximum(shares, 0.1) / np.sqrt(self.bands.powers)

@@ -163,6 +163,7 @@ def _starts_from_rest(later: Statistics, whole: Statistics, result: Fit) -> bool
         return True
     noise = residual / max(later.count - result.coefficients.size, 1)
     excess = result.noise_variance * (whole.count - result.coefficients.size) - residual
+    # A choice: there may be only a few such rows, so ten times their noise is still allowed.
     return excess <= 10 * (whole.count - later.count) * noise + 1e-7 * whole.energy
 
 
@@ -211,6 +212,7 @@ def fit_taps(pair: AlignedPair, sizes: Sizes, progress: Progress) -> Taps:
         is_wild = result.variances.sum() * sent_energy > max(
             _WILD * in_band, _NEGLIGIBLE * whole.energy
         )
+        # The chosen taps leave a tenth more than the widest did, so the choice stopped short.
         is_cut = sizes.memory is None and result.noise_variance > 1.1 * search.noise
     ridge = search.ridge if pair.is_resampled or is_wild or is_cut else 0.0
     if ridge:

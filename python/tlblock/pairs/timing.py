@@ -24,8 +24,12 @@ _SHORTEST_SLOT = 64
 _WINDOW_SLOTS = 1 << 14
 _DRIFT_SLOTS = 1024
 _FEWEST_SLOTS = 24
+# In samples over a stretch. Each is four times the last, which left the drift well under one.
 _MAX_DRIFT = 8.0
 _SLOTS_PER_KNOT = 16
+# Two looks at one line share nearly all their energy, and across a slip or a silence little. This
+# lies under the half that they share at an SNR of 0 dB.
+_SAME_LINE = 0.4
 # A correction is made if it explains this share of the received power, and this many times what
 # the snapshots' noise would give. The first try is lax, so that recordings which share their clocks
 # go to the estimator untouched: bursts or a slow sample rate can put the fit off by as much.
@@ -83,7 +87,7 @@ def _unbroken(slots: np.ndarray, spectra: np.ndarray, anchor: int, cycle: int) -
             # Two back, since a group that holds the break is half like each of its neighbours.
             known, next_one = (at if at == own else at - step), at + step
             shared = abs(np.vdot(means[known], means[next_one]))
-            if shared < 0.4 * max(energies[known], energies[next_one]):
+            if shared < _SAME_LINE * max(energies[known], energies[next_one]):
                 return known
             at = next_one
         return at
@@ -145,7 +149,8 @@ class _Tracker:
         if len(slots) < _FEWEST_SLOTS:
             return None, (False, False)
         run = _unbroken(slots, spectra, anchor, round(1 / min(self._steps)))
-        # Regular bursts beat with the mains, and supple clocks would follow the beat.
+        # Regular bursts beat with the mains, and supple clocks would follow the beat. A signal with
+        # pauses for over a fifth of the time is taken for bursts.
         stiffness = 8 if len(slots) < 0.8 * len(window) else 1
         fit = fit_clocks(
             spectra[run],
@@ -204,7 +209,7 @@ class _Tracker:
                 lag + np.linspace(-0.1, 0.1, 41) * (len(ours) > 1),
             )
             shared = np.vdot(theirs * offsets.turns(len(ours) // 2, self._frequencies), ours).real
-            if shared < 0.4 * max(row_energies(ours).sum(), row_energies(theirs).sum()):
+            if shared < _SAME_LINE * max(row_energies(ours).sum(), row_energies(theirs).sum()):
                 return parts[1:], True
             knots[1:] += np.array([[offsets.delay], [offsets.phase], [offsets.mains]])
             knots[2] += round(float(ahead.at(ahead.carrier, join[0])) - join[2])

@@ -55,6 +55,7 @@ def _converter(rate_in: float, rate_out: float) -> tuple[list[Any], float]:
 
     phases = up if is_rational else _FILTER_BANK
     cutoff = min(rate_in, rate_out) / (rate_in * phases)
+    # A transition of ±10 % about the cut-off leaves 90 % of the band flat.
     length, beta = signal.kaiserord(_STOPBAND_DB, 0.2 * cutoff)
     taps = (phases * signal.firwin(length | 1, cutoff, window=("kaiser", beta))).tolist()
     delay = len(taps) // 2 / (rate_in * phases)

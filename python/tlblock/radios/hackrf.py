@@ -68,6 +68,7 @@ def open_hackrf(request: Request) -> Device:
     rate = _device_rate(request.sample_rate)
     # Tuning aside moves the receiver's DC spike out of the band, where there is room for that.
     offset = rate / 4 if not request.transmits and rate >= 4 * request.sample_rate else 0.0
+    # A choice: 15 % of room keeps the band's edges off the analogue filter's slope.
     needed = 1.15 * (request.sample_rate + 2 * offset)
 
     advice = "Check the cable and the serial, and that soapysdr-module-hackrf is installed."

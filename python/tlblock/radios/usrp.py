@@ -53,6 +53,7 @@ def _set_rate(block: Any, wanted: float) -> float:
     rates = block.get_samp_rates()
     require_within("this USRP's sample rate", wanted, min(rates.start(), 1e4), rates.stop(), "S/s")
     while block.get_samp_rate() < wanted * (1 - 1e-9) and asked < rates.stop():
+        # Small steps, so as to stop at the nearest rate above.
         asked = min(asked * 1.02, rates.stop())
         block.set_samp_rate(asked)
     _avoid_droop(block, rates.stop())

@@ -51,11 +51,14 @@ def _steps(samples: np.ndarray, period: int) -> np.ndarray:
 
 
 def _repeats(steps: np.ndarray) -> np.ndarray:
+    # Noise passes three deviations in e⁻⁹ of its periods. The floor, which applies beyond 625
+    # tones, is a choice: it gives up SNRs under −9 dB for fewer false alarms.
     return np.abs(steps.mean(axis=1)) > max(3 / math.sqrt(steps.shape[1]), 0.12)
 
 
 def holds_probe(samples: np.ndarray, period: int, sample_rate: float) -> bool:
     steps = _steps(samples, period)
+    # The probe may have begun late in these samples, or fade for part of the cycle.
     if len(steps) < 2 or _repeats(steps).mean() < 0.3:
         return False
     return _find_carrier(samples, period, steps, sample_rate) is not None
@@ -71,7 +74,9 @@ def _find_carrier(
     k, bins = np.arange(period), tone_bins(period)
     rows = samples[chosen[:, None] * period + k]
     spectra = np.fft.fft((rows - rows.mean()) * np.exp(-2j * np.pi * fraction * k / period))
+    # This limit tames interfering carriers. Gaussian noise passes it in 2⁻⁹ of its bins.
     spectra /= np.maximum(np.abs(spectra), 3 * np.median(np.abs(spectra)) + 1e-30)
+    # The probe fills 90 % of the band, so beyond 5 % its outer tones leave it.
     reach = math.ceil(min(MAX_CARRIER_OFFSET / sample_rate, 0.05) * period)
 
     def sharpness(shift: int) -> float:

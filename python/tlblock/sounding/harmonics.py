@@ -50,7 +50,8 @@ def _separate(periods: np.ndarray, phases: np.ndarray, order: int) -> tuple[Sepa
         separation = Separation(periods, phases, order, weights, ridge=1e-7)
         residual = periods - separation.basis(order).astype(np.complex64) @ separation.parts(order)
         misfit = row_energies(residual) + 1e-30
-        # Impulses must not pull the fit.
+        # Impulses must not pull the fit. Periods over 6 dB above the median count as if they were
+        # at that level.
         weights = np.minimum(4 * np.median(misfit) / misfit, 1)
     residual *= np.sqrt(len(periods) / (len(periods) - 2 * order - 1))
     return separation, residual
@@ -74,6 +75,7 @@ def _span(responses: np.ndarray, bins: np.ndarray, period: int) -> tuple[int, in
     lead = period // 4
     peak = int(profile.argmax())
     profile = np.roll(profile, lead - peak)
+    # A sum of n noisy powers scatters by 1/√n, and its lower quartile lies below its mean.
     floor = np.quantile(profile, 0.25) * (1.5 + 8 / np.sqrt(len(responses)))
     gain = profile - max(floor, _NEGLIGIBLE * profile.sum() / 30)
     after = int(np.cumsum(gain[lead : lead + period // 2]).argmax())
@@ -123,6 +125,7 @@ def fit_harmonics(measured: Responses, period: int) -> Harmonics:
         taps, missed = _fit_taps(responses, bins, period, lags)
         share = len(lags) / period
         cut = max(missed - noise_power * (1 - share), 0.0)
+        # Enough once what is cut off adds under a tenth to the error from noise.
         if cut <= negligible + 0.1 * noise_power * share:
             break
     return Harmonics(taps, peak - int(lags[0]), noise_power * share + cut + lost)

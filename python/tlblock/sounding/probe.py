@@ -12,7 +12,9 @@ HALF_WIDTH = 0.45
 
 # Odd, so that the buffers which a radio drops are never a whole number of periods.
 _PERIODS = (135, 243, 525, 1029, 2025)
+# A choice: 160 snapshots in a mains cycle, and room for echoes of about 60 µs.
 _REPEATS_PER_SECOND = 8000
+# RMS. With a crest factor of 2 dB, and √2 more on a real carrier, the peaks stay under 0.75.
 _LEVEL = 0.4
 _CLIPPING_ROUNDS = 300
 
@@ -41,6 +43,7 @@ def probe_tones(period: int) -> np.ndarray:
     for _ in range(_CLIPPING_ROUNDS):
         finer[bins] = tones
         waveform = np.fft.ifft(finer)
+        # Clipping just above the RMS and restoring the spectrum, in turn, flattens the envelope.
         clipped = waveform / np.maximum(np.abs(waveform), 1.05 * waveform.std())
         tones = np.exp(1j * np.angle(np.fft.fft(clipped)[bins]))
     return tones * _LEVEL * period / np.sqrt(len(bins))

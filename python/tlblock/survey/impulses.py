@@ -86,6 +86,7 @@ def measure_impulse(
     power = np.abs(whitened).astype(float) ** 2
     energy = max(power.sum() - background * len(power), 0.1 * power.sum())
     running = np.maximum.accumulate(np.cumsum(power - background))
+    # The middle 70 % of the energy gives the length, since the tail is lost in the noise.
     first, last = np.searchsorted(running, np.array([0.1, 0.8]) * running[-1])
     duration = max((last - first) / 0.7, 1.0)
     spectrum = None
@@ -107,7 +108,10 @@ def split_by_timing(
     bins = (np.array([each.phase for each in impulses]) * _PHASE_BINS).astype(int) % _PHASE_BINS
     counts = np.bincount(bins, minlength=_PHASE_BINS)
     sums = counts + np.roll(counts, 1) + np.roll(counts, -1)
+    # The rate of random ones in three bins, from the emptiest seven eighths of the cycle. Leaving
+    # out the fullest lowers the mean, so it is raised by 30 %.
     usual = 3 * (np.sort(counts)[: _PHASE_BINS * 7 // 8].mean() * 1.3 + 0.02)
+    # More than chance gives once in a million, and in at least one cycle of twenty.
     is_dense = (pdtrc(sums - 1, usual) < 1e-6) & (sums >= 0.05 * cycles)
     start = int(np.argmin(is_dense))
     groups = np.roll(label(np.roll(is_dense, -start))[0], start)[bins]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..sync.mains_search import find_mains_in_noise
+from ..sync.periodograms import window
 
 PATTERN_ORDER = 24
 _BANDS = 24
@@ -18,7 +19,7 @@ def band_powers(rows: np.ndarray) -> np.ndarray:
     from scipy import fft
 
     size = rows.shape[1]
-    taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size) ** 2
+    taper = window(size)
     power = np.abs(fft.fft(rows * taper)) ** 2 / np.sum(taper**2)
     # Near half the rate, a resampler's gain follows the clocks' slip, which is no mains.
     reach = int(0.45 * size)

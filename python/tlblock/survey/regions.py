@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+from ..sync.periodograms import window
+
 #: Of each region's spectrum.
 BINS = 1024
 _PHASE_BINS = 1024
@@ -89,7 +91,7 @@ class RegionSpectra:
             # Frames stay inside the region, so that a louder neighbour does not leak in.
             size = min(BINS, max(length // 4, min(length, 64)))
             within = np.linspace(0, length - size, math.ceil(2 * length / size) - 1).astype(int)
-            taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size) ** 2
+            taper = window(size)
             frames, at = (
                 np.lib.stride_tricks.sliding_window_view(samples, size),
                 np.add.outer(firsts, within).ravel(),

@@ -77,7 +77,8 @@ def find_tones(samples: np.ndarray, sample_rate: float) -> Tones:
     power = sum(np.abs(fft.fft(frame * taper)).astype(float) ** 2 for frame in frames)
     power = np.asarray(power) / (len(frames) * size * np.sum(taper**2))
     floor = ndimage.median_filter(power, _FLOOR_BINS, mode="wrap")
-    # A few large impulses can leave the mean with the scatter of very few frames.
+    # A few large impulses can leave the mean with the scatter of very few frames. A Gaussian's
+    # median deviation is 0.675 σ, and a tone must stand 6 σ and 5 dB out.
     scatter = np.median(np.abs(np.log((power + 1e-300) / (floor + 1e-300)))) / 0.675
     is_peak = (power > max(3, math.exp(6 * scatter)) * floor + 1e-9 * power.max()) & (
         power == ndimage.maximum_filter1d(power, 2 * _LOBE + 1, mode="wrap")

@@ -21,13 +21,28 @@ from ..estimation.repeats import Separation, resolvable_order
 from .mains_search import find_mains
 from .periodograms import OVERSAMPLING, periodogram, principal_directions
 
+# A choice: the clocks need only the bulk of the variation, and what is left acts as noise on them.
 _FITTED_HARMONICS = 16
+# Knots under a period apart could follow the line's own variation. Further apart, or with more
+# snapshots to each, they hold less noise but miss an oscillator's wander.
 _PERIODS_PER_KNOT = 2.5
 _SNAPSHOTS_PER_KNOT = 24
 _ITERATIONS = 4
 # Variation this far below the line is no more than the receiver's own arithmetic leaves, and that
 # repeats with whatever was sent.
 _NEGLIGIBLE_VARIATION = 1e-5
+# Holds harmonics that the snapshots cannot tell apart, and shrinks the others by only this share.
+_RIDGE = 1e-4
+# A snapshot's phase error is jitter of variance S plus white noise of variance N, and the best
+# share of it to correct is S/(S + N). Neighbours correlate by ρ·S/(S + N), where ρ is the jitter's
+# own correlation, so the factor should be 1/ρ. We take ρ = 0.83. With no factor, such jitter would
+# stay at (1 − ρ)², or −15 dB, however strong the signal. For slow jitter (ρ near 1) this factor
+# passes too much noise, which costs at most 0.8 dB of the phase error; 1.5 would cost 1.8 dB.
+_JITTER_BOOST = 1.2
+# White noise in n snapshots correlates by about 1/√n, so this is three deviations at n = 100. Below
+# it such jitter is under 0.6 N, and correcting it would gain under 2 dB. With a lower limit, steady
+# clocks would be given noise.
+_LEAST_CORRELATION = 0.3
 
 
 @dataclass(frozen=True)
@@ -68,6 +83,7 @@ def find_drift(
     """
     power = periodogram(spectra, slots, OVERSAMPLING)
     size, span, highest = power.shape[1], slots[-1] - slots[0], np.abs(frequencies).max()
+    # Trials lie an eighth of a turn apart at the band's edge, so the nearest loses under 0.1 dB.
     steps = math.ceil(max_drift * 8 * highest)
     drifts = np.arange(-steps, steps + 1) / (8 * highest * span)
     shifts = np.rint(-np.outer(drifts, frequencies) * size).astype(int)
@@ -103,7 +119,7 @@ def _periodic_fit(
     aligned: np.ndarray, weights: np.ndarray, mains_phase: np.ndarray, order: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The snapshots' harmonics, their periodic part, and its derivative by the mains phase."""
-    separation = Separation(aligned, mains_phase, order, weights, ridge=1e-4)
+    separation = Separation(aligned, mains_phase, order, weights, ridge=_RIDGE)
     basis, harmonics = separation.basis(order), separation.parts(order)
     return (
         harmonics,
@@ -124,6 +140,7 @@ def _gauss_newton_steps(
     normal = np.block([[(h.T * (weights * _inner(s, t))) @ g for t, g in pairs] for s, h in pairs])
     gradient = np.concatenate([h.T @ (weights * _inner(s, residual)) for s, h in pairs])
     diagonal = normal.diagonal()
+    # The mains phase has no slope on a still line. Damping this light hardly shortens other steps.
     damping = np.diag(1e-3 * diagonal + 1e-9 * diagonal.max() + 1e-300)
     knots = np.linalg.solve(normal + damping, gradient)
     parts = np.split(knots, np.cumsum([h.shape[1] for h in hats])[:-1])
@@ -134,7 +151,7 @@ def _jitter(model: np.ndarray, aligned: np.ndarray) -> np.ndarray:
     """Oscillator noise too fast for the knots, as far as one snapshot's predicts the next's."""
     jitter = np.angle(np.sum(model.conj() * aligned, axis=1)) / (2 * np.pi)
     correlation = jitter[1:] @ jitter[:-1] / max(jitter @ jitter, 1e-30)
-    return jitter * (min(1.2 * correlation, 1) if correlation > 0.3 else 0)
+    return jitter * (min(_JITTER_BOOST * correlation, 1) if correlation > _LEAST_CORRELATION else 0)
 
 
 def _find_variation(
@@ -144,8 +161,9 @@ def _find_variation(
     found = find_mains(variation, slots, nominal_steps)
     if found is None:
         return None
+    # As in `resolvable_order`, the harmonics then absorb at most a quarter of the noise.
     order = min(_FITTED_HARMONICS, len(slots) // 8)
-    gained = np.linalg.norm(Separation(variation, found * slots, order, ridge=1e-4).innovations)
+    gained = np.linalg.norm(Separation(variation, found * slots, order, ridge=_RIDGE).innovations)
     return found if gained**2 > _NEGLIGIBLE_VARIATION * np.linalg.norm(aligned) ** 2 else None
 
 
@@ -185,7 +203,8 @@ def fit_clocks(
         residual = aligned - model
         misfit = _inner(residual, residual)
         # Impulses must not pull the clocks. But a load's edges fit badly too, by less than the line
-        # varies, and they are what places the mains.
+        # varies, and they are what places the mains. Three medians is a choice: steady noise seldom
+        # reaches it, and beyond it trust falls gradually.
         usual = 3 * np.median(misfit) + model.var(axis=0).sum()
         trust = np.minimum(usual / np.maximum(misfit, 1e-300), 1) + 1e-9
         slopes = [2j * np.pi * model, -2j * np.pi * frequencies * model, by_mains]
@@ -201,6 +220,7 @@ def fit_clocks(
         locked = found is not None
         mains_phase = (found or fallback_step or nominal_steps[0]) * (slots - slots[0])
         if locked:
+            # The mains wanders more slowly than an oscillator, so it gets an eighth of the knots.
             hats.append(_hats(slots, max(intervals * stiffness // 8, 1)))
 
     order = resolvable_order(mains_phase, _FITTED_HARMONICS) if locked else 0

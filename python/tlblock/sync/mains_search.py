@@ -23,6 +23,7 @@ _USUAL_DEVIATION, _USUAL_SHARE = 0.025, 0.5
 _HARMONICS = np.arange(1, 13)
 # One line fits several frequencies; the weights give it to that with the lowest harmonic.
 _WEIGHTS = _HARMONICS**-0.5 / np.sum(_HARMONICS**-0.5)
+# A choice: a few loads vary in a few shapes, and each further direction adds its noise.
 _COMPONENTS = 4
 _FALSE_ALARMS = 1e-7
 _BIN = 2 * OVERSAMPLING
@@ -41,7 +42,9 @@ def _folded_power(variation: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray,
     count = len(power) * (1 if np.allclose(power, mirror, atol=1e-3 * power.mean()) else 2)
     # An interfering carrier fills few columns and one side. The line's variation has both sides.
     shares = np.sort(np.abs(directions) ** 2, axis=0)[::-1]
+    # Narrow means 60 % of the energy in an eighth of the columns; real signals never count as that.
     is_narrow = shares[: len(shares) // 8].sum(axis=0) > (0.6 if count > len(power) else 2)
+    # The lesser of two noisy powers has half their mean, so 4 keeps the level of their sum.
     folded = np.where(is_narrow[:, None], 4 * np.minimum(power, mirror), power + mirror)
     floors = np.median(folded, axis=1, keepdims=True)
     floors = np.maximum(floors, 1e-3 * floors.max()) + 1e-30

@@ -60,6 +60,8 @@ def match(
         gradient[2] += harmonics @ hints_left.imag
         curvature += np.diag(1e-9 * curvature.diagonal() + 1e-300)
         step = np.linalg.solve(curvature[free, free], gradient[free]) / (2 * np.pi)
+        # Steps of phase, delay and mains stay near the candidate, where the peak is still a
+        # parabola.
         found[free] += np.clip(
             step, -np.array([0.1, 0.5, 0.01])[free], np.array([0.1, 0.5, 0.01])[free]
         )

@@ -7,6 +7,11 @@ import numpy as np
 OVERSAMPLING = 4
 
 
+def window(size: int) -> np.ndarray:
+    """Hann's, without its zeros."""
+    return np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size) ** 2
+
+
 def periodogram(columns: np.ndarray, slots: np.ndarray, oversampling: int) -> np.ndarray:
     """A row for each column, over one cycle a slot, on an arbitrary common scale."""
     from scipy import fft

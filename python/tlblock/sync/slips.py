@@ -15,6 +15,8 @@ def find_slips(taps: np.ndarray, span: int) -> list[int]:
     # Near the ends there are too few profiles to average the mains cycle out.
     matches = np.fft.irfft(before.conj() * after)
     gain = (matches.max(axis=1) - matches[:, 0]) / span**2
+    # A choice: the shift must match a tenth better. Less would take a line's own changes for slips,
+    # and more would miss a small slip on a line with long echoes.
     suspect = (gain > 0.1 * matches.max(axis=1) / span**2) & (
         np.minimum(places, len(taps) - places) >= span // 2
     )

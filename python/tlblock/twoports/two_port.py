@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model.band_fit import INNER_HALF_WIDTH
 from ..model.channel import Channel
 from ..model.sampling import TOLERANCE_DB, sample_response
 from ..networks.loads import Load, LoadLike, as_load
@@ -162,7 +163,7 @@ class TwoPort:
 
 
 def _check_band(loads: Iterable[Load], sample_rate: float, center_frequency: float | None) -> None:
-    reach = 0.4 * checks.positive("sample_rate", sample_rate)
+    reach = INNER_HALF_WIDTH * checks.positive("sample_rate", sample_rate)
     center = checks.number("center_frequency", center_frequency or 0.0, 0)
     for load in loads:
         load._require_band(max(center - reach, 0), center + reach, f"the load {load.name!r}")

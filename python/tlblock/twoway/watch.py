@@ -18,12 +18,14 @@ from .tone_map import SLOTS, ToneMap, group_edges
 _MEMORY_SECONDS, _REPLAN_SECONDS = 2.0, 0.5
 # Mains cycles of blocks that a map needs, and the most blocks that are kept.
 _ENOUGH_CYCLES, _MOST_BLOCKS = 4, 4096
+# A choice: grids keep within 1 % of nominal nearly always, and a wider search has more ghosts.
 _MAINS_DEVIATION = 0.02
 _HARMONICS = np.arange(1, 9)
 # The spare information in a soft bit: at first, at least and at most; then its steps for a frame
 # that fails wholly or not at all, which settle where about one codeword in a hundred fails.
 _FIRST_MARGIN, _LEAST_MARGIN, _MOST_MARGIN = 0.03, 0.01, 0.15
 _STEP_UP, _STEP_DOWN = 0.05, 0.0005
+# Times a slot's strong blocks. A louder one holds an impulse, and counts for only this much.
 _IMPULSE = 6.0
 # In slots: how far a map's phase may drift while it is in use, and how much further in the first
 # second of watching, when the frequency is only known to some 0.05 Hz.
@@ -63,6 +65,7 @@ class Watch:
     def add(self, found: Reception, start: float) -> None:
         if found.header.load == PLANNED and found.shares:
             failed = sum(share is None for share in found.shares) / len(found.shares)
+            # One bad frame, as from an impulse, may raise the margin by no more than 0.01.
             change = _STEP_UP * min(failed, 0.2) if failed else -_STEP_DOWN
             self._margin = min(max(self._margin + change, _LEAST_MARGIN), _MOST_MARGIN)
             if failed > 0.5:
@@ -114,9 +117,11 @@ class Watch:
         tried = np.outer(self._nominal, 1 + _MAINS_DEVIATION * np.linspace(-1, 1, 801)).ravel()
         lines = np.outer(tried, _HARMONICS) % 1 * len(power)
         scores = np.interp(lines, np.arange(len(power)), power) @ _HARMONICS**-0.5
-        # Regular gaps put ghosts beside the true frequency, which has hardly moved.
+        # Regular gaps put ghosts beside the true frequency, which has hardly moved. So those within
+        # 0.1 Hz of the last get a tenth more.
         is_near = np.abs(tried / self._advance - 1) < 0.002
         best = int(np.argmax(scores * (1 + 0.1 * is_near)))
+        # A choice, which decides only whether the frequency is reported.
         is_clear = scores[best] > 5 * np.median(power) * np.sum(_HARMONICS**-0.5)
         self.mains_hz = float(tried[best] * self._blocks_a_second) if is_clear else None
         return float(tried[best])

@@ -25,6 +25,7 @@ def leakage(
     """In each cell, or None if it is too little to matter."""
     some = np.s_[:, ::7]
     change = np.abs(np.diff(gains[some], axis=0)) ** 2 / variances[some][1:]
+    # A gain that slopes by d across the transform leaks d²/12 of the power.
     if change.mean() * (grid.size / grid.period) ** 2 / 12 < _WORTHWHILE:
         return None
     # Derivatives of the quartic whose means over five blocks are the gains.

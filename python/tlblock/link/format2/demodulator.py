@@ -17,6 +17,7 @@ from .grid import PREAMBLE_BLOCKS
 from .header import Header
 from .payload import Payload
 
+# Well beyond what the decoder can hold, and keeps sums of repeated bits finite.
 _MOST_RATIO = 200.0
 
 
@@ -71,7 +72,8 @@ class Demodulator:
         noise = np.broadcast_to(self.noise.spectrum, cells.shape)
         header = self._header(cells, noise)
         if header is None:
-            # A carrier that nobody has told it of stands out in every block.
+            # A carrier that nobody has told it of stands out in every block. Echoes can lift a tone
+            # 6 dB above the median, so only the excess counts, and a second try needs 3 dB of it.
             power = np.median(np.abs(cells) ** 2, axis=0)
             excess = np.maximum(power / (4 * np.median(power) + 1e-30), 1)
             header = self._header(cells, noise * excess**2) if excess.max() > 2 else None
@@ -137,11 +139,14 @@ class Demodulator:
         misses = equalized.cells - equalized.line.gains * guessed
         deviations = np.sqrt(equalized.variances / equalized.line.loudness[:, None])
         in_time = self.grid.to_time(misses / deviations)
+        # Over 5 samples, Gaussian noise reaches 5 times its median once in a million.
         power = uniform_filter1d(squared(in_time), 5, mode="wrap")
         usual = np.median(power, axis=1, keepdims=True) + 1e-30
         impulses = self.grid.to_tones(in_time * (power > 5 * usual)) * deviations
+        # The guess may fit a cell exactly by luck, so a tenth of the expected noise stays.
         errors = squared(misses - impulses) + equalized.variances / 10
         by_tone = np.median(errors / equalized.variances, axis=0)
         variances = equalized.variances * np.maximum(by_tone / (2 * np.median(by_tone)), 1)
+        # A mean over 33 tones is good to 17 %. A wider one would blur a carrier.
         variances *= np.maximum(uniform_filter1d(errors / variances, 33, mode="reflect"), 0.01)
         return Equalized(equalized.cells - impulses, equalized.line, variances.astype(np.float32))

@@ -19,6 +19,7 @@ _SPARE_TAPS = 5
 _FITTED_SHARE = 0.7
 # No line is known better than this, in power, which keeps a clean signal well conditioned.
 _FLOOR = 1e-6
+# A choice: each round makes the taps sparser, and costs an inverse.
 _PROFILE_ROUNDS = 3
 
 
@@ -64,6 +65,7 @@ class Estimator:
         floor = _FLOOR * np.median(power) + 1e-30
 
         # Changes from one look to the next bound the noise, and excess power shows an impulse.
+        # Three medians is a choice, which leaves room for the line's own swing.
         changes = [
             np.abs(np.diff(z, axis=0)) ** 2 @ w / (2 * len(w)) for z, w in zip(pilots, weights)
         ]
@@ -125,6 +127,7 @@ class Estimator:
             roots = np.sqrt(profile)
             inverse = np.linalg.inv(gram * np.outer(roots, roots) + np.eye(len(gram)))
             taps = roots * (inverse @ (roots * matched))
+            # An echo between two samples spreads to its neighbours, so they share their power.
             near = (0.2, 0.6, 0.2)
             determined = np.convolve(1 - inverse.diagonal().real, near, "same")
             profile = np.convolve(np.abs(taps) ** 2, near, "same") / np.maximum(determined, 1e-3)
@@ -137,6 +140,7 @@ class Estimator:
         roots = np.sqrt(np.convolve(profile, np.hanning(9)[1:-1] / 4, "same"))
         values, vectors = np.linalg.eigh(self._gram(weights / STAGGER) * np.outer(roots, roots))
         most = int(_FITTED_SHARE * min(map(len, self._grid.combs)))
+        # Shapes down to 6 dB under one block's noise still show over many blocks.
         count = int(np.clip(np.count_nonzero(values > variance / 4), 2, most))
         scales = np.sqrt(np.maximum(values[-count:], 1e-12 * values[-1]) + 1e-300)
         return np.asarray(roots[:, None] * vectors[:, -count:] / scales)
@@ -157,7 +161,8 @@ class Estimator:
 def _steadied(measured: np.ndarray, expected: np.ndarray, freedom: int) -> np.ndarray:
     """Variances from `freedom` cells each, moved towards what was expected by their own scatter."""
     logs = np.log(measured / expected)
-    # The median of a mean of exponentials lies this far below its expectation.
+    # The median of a mean of exponentials lies this far below its expectation. Its logarithm
+    # scatters by 1/√freedom, and 1.5 of those are put down to luck.
     usual, scatter = np.median(logs) + 1 / (3 * freedom), 1.5 / np.sqrt(freedom)
     away = logs - usual
     # A low reading is more often luck than quiet, and believing it does more harm.

@@ -31,6 +31,8 @@ _ROUNDS = 8
 # In what a soft bit tells: the usual shortfall, a step of about 0.15 dB, and where more power has
 # stopped helping.
 _FIRST_SHORTFALL, _CLOSE, _MOST_TOLD = 0.015, 0.003, 0.985
+# A choice: no cell is more than 6 dB above the mean. More would gain bits in the notches, and leak
+# more into their neighbours.
 _MOST_POWER = 4.0
 
 
@@ -83,7 +85,8 @@ def survey(grid: Grid, path: Path, slots: int, frames: int, one_tap: bool = Fals
         own = errors[rows] + np.float32(1e-30)
         loudness = np.mean(own / np.median(own, axis=0), axis=1)
         noise = np.minimum(_IMPULSE * np.median(loudness) / loudness, 1) @ own / len(rows)
-        # Neighbours steady the estimate, but must not hide a carrier.
+        # Neighbours steady the estimate, but must not hide a carrier. Seven tones cut the scatter
+        # by √7, and no tone is lowered by over 3 dB.
         noise = np.maximum(uniform_filter1d(noise.astype(float), 7, mode="reflect"), noise / 2)
         tables.append((np.exp(np.log(gains[rows] + 1e-30).mean(axis=0)) / noise, noise))
     snrs, noise = np.moveaxis(np.array(tables), 1, 0)
@@ -160,6 +163,7 @@ def best_rate(
     def promised(rate: str) -> float:
         told = _threshold(rate, target) + shortfall
         bits = cells * _loading(sample, told, most_power).bits.mean() if told < _MOST_TOLD else 0
+        # A frame must hold a whole codeword, with a tenth to spare since this is only a sample.
         carried = (bits > 1.1 * ldpc.LENGTH) * bits * ldpc.code(rate).k / ldpc.LENGTH
         return float(carried / (grid.most_blocks * grid.period))
 

@@ -6,7 +6,9 @@ import numpy as np
 
 SLOTS = 32
 
-# In blocks: how many a slot remembers, and how many a guess is worth.
+# In blocks: how many a slot remembers, and how many a guess is worth. Both are choices. With five
+# tones pooled, 48 blocks give the noise to 0.3 dB, and more would follow a new appliance more
+# slowly.
 _MEMORY, _GUESS = 48.0, 12.0
 # A block that is louder than expected by more than this holds an impulse. It counts for only this
 # much, so that one that keeps coming is still learnt.

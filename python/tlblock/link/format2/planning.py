@@ -81,6 +81,7 @@ class Designer:
         clear = _clearance(size, shape.taper) if self.notches else 0
         for low, high in np.multiply(self.notches, size / rate).reshape(-1, 2):
             tones = tones[(tones < low - clear) | (tones > high + clear)]
+        # Pilots are 3 dB above the data, unless that would break the limit.
         is_free = self.limit * len(tones) * rate / size >= 2 * LEVEL
         period = size + shape.taper + shape.zeros
         return self.grid_type(
@@ -101,6 +102,8 @@ class Designer:
         return survey(grid, self.path_for(grid), self.slots, frames, self.one_tap)
 
     def promise(self, shape: Shape) -> float:
+        # Not worth a survey: a guard of over a quarter of the block, or one with more than half of
+        # the 4 × size / spacing taps that the staggered pilots resolve.
         if (
             3 * (shape.taper + shape.zeros) > shape.size
             or shape.spacing * shape.zeros > 2 * shape.size
@@ -120,6 +123,7 @@ class Designer:
         bins = 1 << (2 * seen.memory + 64).bit_length()
         spectra = np.fft.fft(seen.coefficients, bins) * np.fft.ifftshift(np.hanning(bins))
         profile = np.roll(np.sum(np.abs(np.fft.ifft(spectra)) ** 2, axis=0), 16)
+        # The guard starts by holding all but −30 dB of them; `best_shape` then tries others.
         first, last = np.searchsorted(np.cumsum(profile) / profile.sum(), [5e-4, 1 - 5e-4])
         zeros = min(_fours(last - first + 8), 1024)
         # Blocks of a thirtieth of the mains cycle leak little, and are few enough to be loaded.

@@ -18,8 +18,6 @@ from .search import Search
 
 # An interpolator that is good to 70 dB over 90 % of the band.
 _TAPS, _BETA = 48, 7
-# Twice what two radios are taken to have. A short frame's reading may be wilder.
-_MOST_CLOCK_ERROR = 300e-6
 # The clocks and the DC offset are means over about this many of the longest frames.
 _REMEMBERED_FRAMES = 8
 # Of a strong block's mean power. Gaussian samples exceed it once in 10¹⁰; wiping one out by
@@ -122,6 +120,7 @@ class Receiver:
             if is_first:
                 self.breaks += self._was_cut
                 moved = abs(clocks.frequency - self.clocks.frequency) if self.clocks else 1
+                # A twentieth of a tone would leak (0.05π)²/3, or −21 dB: these are other clocks.
                 if moved * grid.size > 0.05:
                     self._clock_weight = self._offset_weight = 0.0
             first = int(clocks.position) if is_first else self.covered.start
@@ -145,6 +144,7 @@ class Receiver:
         rows = self._resampler.blocks(self._received, positions, *timings, grid.period)
         rows[positions + grid.size > self._received.end + grid.zeros] = 0
         power = squared(rows)
+        # The strongest block may hold the impulse, and the median one may be in a fade.
         rows[power > _IMPULSE * np.quantile(power.mean(axis=1), 0.85)] = 0
         return grid.to_tones(grid.fold(rows))
 
@@ -153,6 +153,7 @@ class Receiver:
         if not self._offset_weight:
             self._take_offset(clocks, grid.head_blocks)
         cells = self._cells(clocks, grid.head_blocks)
+        # A head with no more than four blocks of signal, of eight or more, is silence.
         if not np.any(cells[2:], axis=1).sum() > 4:
             return clocks, None
         late = timing.arrival(grid, cells, noise)
@@ -177,6 +178,7 @@ class Receiver:
         )
         share = blocks**2 / self._clock_weight
         clocks = self._drifted(clocks, share * turn, share * delay)
+        # Only the first frame or two of a run move the clocks this much.
         if share > 0.4:
             # The error may have been enough to leak between tones.
             cells = self._cells(clocks, blocks)
@@ -191,7 +193,7 @@ class Receiver:
         return timing.drift(self._grid, pilots, self.demodulator.noise.spectrum)
 
     def _drifted(self, clocks: Clocks, turn: float, delay: float) -> Clocks:
-        low, high = (self._grid.period * (1 + side * _MOST_CLOCK_ERROR) for side in (-1, 1))
+        low, high = (self._grid.period * (1 + side * timing.MOST_CLOCK_ERROR) for side in (-1, 1))
         return clocks.drifted(turn, min(max(clocks.period + delay, low), high) - clocks.period)
 
     def _take_offset(self, clocks: Clocks, blocks: int) -> float:

@@ -11,12 +11,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..acquisition import MAX_CARRIER_OFFSET, limited
+from ..acquisition import MAX_CARRIER_OFFSET, MAX_CARRIER_SHARE, limited
 from .grid import Grid
 
 # Peaks over the mean. Noise passes the first once in a million samples, and then the second about
 # once in thirty times; a false alarm costs one attempt at a header.
 _RISING, _FALLING = 14.0, 9.0
+# A search's length is a choice: longer ones overlap less and cost less, but find a frame later.
 _SECONDS, _MOST_SAMPLES, _FEWEST_BLOCKS = 0.006, 1 << 17, 12
 _FINER = 16
 # Levels are judged from every so many values, which is much faster and as good.
@@ -36,7 +37,8 @@ class Search:
         self._templates = fft.fft(grid.bodies(grid.known[:2]), self.span).conj()
         strength = np.abs(self._templates[0])
         self._in_band = np.flatnonzero(strength > strength.max() / 2)[::_THINNING]
-        self._most_tones = math.ceil(min(MAX_CARRIER_OFFSET / sample_rate, 0.19) * grid.size) + 2
+        offset = min(MAX_CARRIER_OFFSET / sample_rate, MAX_CARRIER_SHARE)
+        self._most_tones = math.ceil(offset * grid.size) + 2
 
     def find(self, samples: np.ndarray) -> Iterator[tuple[float, float]]:
         """Each candidate's strongest arrival, and its carrier in cycles a sample."""
@@ -46,7 +48,8 @@ class Search:
         if len(samples) < 2 * period or not samples.any():
             return
         samples = samples - samples.mean()
-        # Limiting in time tames impulses, and limiting in frequency tames carriers.
+        # Limiting in time tames impulses, and limiting in frequency tames carriers. Gaussian noise
+        # passes these limits in 2⁻⁴ of its samples and 2⁻⁹ of its bins.
         spectrum = fft.fft(limited(samples, 2 * _median(samples[::_THINNING])), self.span)
         spectrum = limited(spectrum, 3 * _median(spectrum[self._in_band]))
         rising, falling = fft.ifft(spectrum * self._templates[0], overwrite_x=True), None
@@ -66,6 +69,7 @@ class Search:
         """Of the falling chirp's echoes, against a block after the rising one's."""
         reach, most = self._grid.zeros // 2 + 2, 2 * self._most_tones
         early = rising.take(peak + np.arange(-reach, reach + 1), mode="wrap")
+        # Echoes under four times the noise are mostly noise, and fade out.
         early = early * (np.abs(early) ** 2 / (np.abs(early) ** 2 + 4 * floor))
         lags = peak + self._grid.period + np.arange(-reach - most, reach + most + 1)
         match = np.correlate(falling.take(lags, mode="wrap"), early, "valid")

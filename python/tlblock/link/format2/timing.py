@@ -6,6 +6,8 @@ import numpy as np
 
 from .grid import PREAMBLE_BLOCKS, STAGGER, Grid
 
+#: Twice what two radios are taken to have. A short frame's reading may be wilder.
+MOST_CLOCK_ERROR = 300e-6
 # An echo counts from this many times the noise, and this share of the energy may lie either side.
 _SIGNIFICANT, _SPARED = 12.0, 1e-3
 _FINER = 8
@@ -36,6 +38,7 @@ def preamble_turn(grid: Grid, cells: np.ndarray, noise: np.ndarray) -> float:
     """The cycles that the carrier turns from the first block to the second."""
     seen = cells[:PREAMBLE_BLOCKS] * grid.known[:PREAMBLE_BLOCKS].conj()
     products = seen[1] * seen[0].conj() / noise
+    # Limited, so that one interfering carrier cannot outvote the other tones.
     products /= np.maximum(np.abs(products), 3 * np.median(np.abs(products)) + 1e-30)
     return float(np.angle(products.sum()) / (2 * np.pi))
 
@@ -57,10 +60,11 @@ def drift(grid: Grid, pilots: list[np.ndarray], noise: np.ndarray) -> tuple[floa
         blocks = lag * STAGGER
         products = np.sum(gains[lag:] * gains[:-lag].conj(), axis=0)
         products = products * np.exp(-2j * np.pi * blocks * (turn - delay * frequencies))
+        # As above, but from a higher level, since a line may pass only part of the band.
         products /= np.maximum(
             np.abs(products) / (4 * np.quantile(np.abs(products), 0.8) + 1e-30), 1
         )
-        reach = 1 + (blocks * grid.period * 3e-4 if lag == 1 else 0)
+        reach = 1 + (blocks * grid.period * MOST_CLOCK_ERROR if lag == 1 else 0)
         late = _lateness(products, frequencies, reach)
         turned = np.angle(products @ np.exp(2j * np.pi * late * frequencies)) / (2 * np.pi)
         turn, delay = turn + float(turned) / blocks, delay + late / blocks
