@@ -42,7 +42,7 @@ def frames_of(data):
 @pytest.mark.parametrize(
     ("rate", "order", "mains_hz", "carrier_hz", "ppm"),
     [
-        (2e6, 8, 51.0, 1500, 50),
+        (2e6, 8, 51.0, 100_000, 150),
         (2e6, 35, 61.035, -1500, -50),  # a frame lasts exactly one mains period
         (2e6, 0, 50.0, -91_500, -100),  # 915 MHz, with both oscillators 50 ppm off
         pytest.param(1e6, 4, 49.0, 45_750, 50, marks=pytest.mark.slow),

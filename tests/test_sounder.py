@@ -36,17 +36,17 @@ def test_the_probe_never_changes():
 
 
 @pytest.mark.parametrize(
-    ("name", "rate", "seconds", "mains_hz", "carrier_hz", "ppm"),
+    ("name", "rate", "seconds", "mains_hz", "carrier_hz", "ppm", "below_db"),
     [
-        ("home-typical", 2e6, 0.5, 50.9, 3e3, 50),
-        ("home-bad", 4e6, 0.5, 58.9, -1.2e3, -100),
-        ("home-typical", 20e6, 0.12, 49.1, -3e3, -50),
-        ("home-bad", 2e6, 0.5, 50.0, 1.5e3, 50),
-        ("coax", 2e6, 0.2, 50, 91.5e3, 100),
+        ("home-typical", 2e6, 0.5, 50.9, 3e3, 50, -56),
+        ("home-bad", 4e6, 0.5, 58.9, -1.2e3, -100, -36),
+        ("home-typical", 20e6, 0.12, 49.1, -3e3, -50, -52),
+        ("home-bad", 2e6, 0.5, 50.0, 1.5e3, 50, -30),
+        ("coax", 2e6, 0.2, 50, 91.5e3, 100, -62),
     ],
 )
 def test_recovers_a_line_under_every_impairment(
-    rng, name, rate, seconds, mains_hz, carrier_hz, ppm
+    rng, name, rate, seconds, mains_hz, carrier_hz, ppm, below_db
 ):
     line = tlblock.load_channel(name, sample_rate=rate, center_frequency=12e6)
     radios = Radios(rate, gain=0.25j, carrier_hz=carrier_hz, clock_ppm=ppm, dc=0.04, bits=8)
@@ -54,7 +54,7 @@ def test_recovers_a_line_under_every_impairment(
     result = tlblock.analyze_sounding(y, rate, center_frequency=12e6)
     error_db = error_up_to_ambiguities(result.channel, line)
     predicted_db = 10 * np.log10(result.predicted_mse / result.channel.power)
-    assert error_db < -30
+    assert error_db < below_db
     assert error_db == pytest.approx(predicted_db, abs=5)
     assert result.carrier_offset_hz == pytest.approx(carrier_hz, abs=1)
     assert result.clock_offset_ppm == pytest.approx(ppm, abs=0.2)
