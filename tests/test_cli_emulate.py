@@ -59,6 +59,17 @@ def test_snr_is_that_of_a_tone_in_a_notch(emulate, source, options):
     assert ("reference_hz" in report) == ("mains" in options)
 
 
+@pytest.mark.parametrize(
+    ("peak", "sink", "clipped"),
+    [(1, "out.cf32", (3, 0)), (2, "out.cf32", (0, 0)), (2, "out.cs16", (0, 3))],
+)
+def test_only_samples_that_met_a_limit_count_as_clipped(emulate, peak, sink, clipped):
+    Channel.from_taps([1], RATE).save("wire.npz")
+    np.complex64([0, peak, 0.5, -peak, 1j * peak, 0]).tofile("peaks.cf32")
+    report = emulate(f"--channel wire.npz peaks.cf32 {sink}")
+    assert (report["input"]["clipped"], report["output"]["clipped"]) == clipped
+
+
 @pytest.mark.parametrize("options", ["--phase 0.45 --duration 3ms", "--mains-reference mains.wav"])
 def test_snr_is_measured_at_the_mains_phases_that_are_used(emulate, options):
     k = np.arange(LENGTH)

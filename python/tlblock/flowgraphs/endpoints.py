@@ -21,6 +21,8 @@ from .runner import Flowgraph
 
 # A signed 8-bit converter's largest positive value.
 _FULL_SCALE = 127 / 128
+# Some programs divide by that value, so the lowest is a little beyond -1.
+_MOST_CONVERTED = 1.01
 
 
 def as_frames(streams: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
@@ -37,13 +39,15 @@ class LevelMeter:
 
     def __init__(self) -> None:
         self.samples = self.clipped = 0
-        self._energy = 0.0
+        self._energy = self.peak = 0.0
 
     def add(self, samples: np.ndarray) -> None:
         parts = samples.ravel().view(np.float32)
         self.samples += len(samples)
         self._energy += float(np.einsum("i,i", parts, parts)) / math.prod(samples.shape[1:])
-        if len(parts) and max(parts.max(), -parts.min()) >= _FULL_SCALE:
+        peak = float(max(parts.max(initial=0), -parts.min(initial=0)))
+        self.peak = max(self.peak, peak)
+        if peak >= _FULL_SCALE:
             beyond = np.abs(parts).reshape(len(samples), -1) >= _FULL_SCALE
             self.clipped += int(beyond.any(axis=1).sum())
 
@@ -170,7 +174,10 @@ class RecordingSource(Source):
         self._stage.is_finished = True
 
     def status(self) -> dict[str, Any]:
-        return {**self._stage.meter.status(), "overflows": 0}
+        meter = self._stage.meter
+        # Samples that go beyond full scale were not clipped there.
+        clipped = meter.clipped if meter.peak < _MOST_CONVERTED else 0
+        return {**meter.status(), "clipped": clipped, "overflows": 0}
 
 
 class Metering(Stage):
@@ -227,4 +234,6 @@ class RecordingSink(Endpoint):
         return graph.add(self.stage)
 
     def status(self) -> dict[str, Any]:
-        return {**self.stage.meter.status(), "overflows": 0, "underflows": 0}
+        meter = self.stage.meter
+        clipped = meter.clipped if self.can_clip else 0
+        return {**meter.status(), "clipped": clipped, "overflows": 0, "underflows": 0}
