@@ -19,6 +19,11 @@ def test_the_views_show_the_channels_own_numbers():
     assert (list(m), np.sum(10 ** (shares / 10))) == ([-1, 0, 1], pytest.approx(1))
 
 
+def test_a_static_lines_one_harmonic_has_readable_axes():
+    axes = plots.plot_harmonics(Channel.from_taps([0.3, 0.1j], 2e6)).axes[0]
+    assert np.ptp(axes.get_xlim()) >= 2 and np.ptp(axes.get_ylim()) >= 10
+
+
 def test_the_wiring_keeps_nodes_apart_and_names_as_text(tmp_path):
     network = Network("$a^$", "_b", [("$a^$", "_b", 3, "rg58"), ("_b", "c", 0, "rg58")], {"c": 5})
     for each in (

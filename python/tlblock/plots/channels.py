@@ -85,5 +85,7 @@ def plot_harmonics(channel: Channel, axes: Any = None, label: str | None = None)
         markersize=5,
         label=literal(label),
     )
+    # Otherwise a static line's one point is drawn on the scale of its rounding error.
+    axes.update_datalim([(-1, 0), (1, -10)])
     axes.xaxis.get_major_locator().set_params(integer=True)
     return _finish(axes, label, xlabel="harmonic m", ylabel="share of the energy (dB)")
