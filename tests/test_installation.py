@@ -117,6 +117,21 @@ def test_the_doctor_names_a_wrong_numpy_and_stale_blocks(tmp_path):
     assert ".grc_gnuradio" in doctor(tmp_path)[0]["Stale copy"]["detail"]
 
 
+@pytest.mark.parametrize(
+    "gi",
+    [
+        "def require_versions(_): raise ValueError('Namespace Gtk not available')",
+        "def require_versions(_): pass  # but it has no _gi_cairo",
+    ],
+    ids=["gtk", "cairo"],
+)
+def test_the_doctor_says_what_companion_lacks(tmp_path, gi):
+    (tmp_path / "gi.py").write_text(gi)
+    faults, findings = doctor(tmp_path, PYTHONPATH=tmp_path)
+    assert not faults and findings["Companion"]["level"] == "note"
+    assert findings["Companion"]["remedy"] in (ROOT / "docs/installing.md").read_text()
+
+
 def test_the_doctor_names_the_right_python(tmp_path):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
     faults, _ = doctor(tmp_path, tmp_path / "bare/bin/python", PYTHONPATH=ROOT / "python")
