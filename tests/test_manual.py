@@ -12,26 +12,49 @@ import pytest
 from gnuradio import tlblock
 from gnuradio.tlblock.cli.main import COMMANDS
 
+from benchmarks.namespaces import can_make_hosts
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEXT = "\n".join(page.read_text() for page in PAGES)
+STEPS = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
 
 
-def test_the_tutorial_runs(tmp_path):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
+def follow(steps, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        ["bash", "-euc", "\n".join(blocks)],
-        cwd=tmp_path,
+        ["bash", "-euc", "\n".join(steps)],
+        cwd=folder,
         env=os.environ | {"PATH": path},
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_tutorial_runs(tmp_path):
+    said = follow(STEPS[:-1], tmp_path)
     assert (tmp_path / "copy.txt").read_bytes() == (tmp_path / "letter.txt").read_bytes()
     assert {"flat.png", "compared.png", "received.png"} <= {
         path.name for path in tmp_path.iterdir()
     }
+
+    def figures(label):
+        return [round(float(each)) for each in re.findall(rf"{label}: +([\d.]+)", said)]
+
+    assert "L=12, M=10" in said and "(-30.0 dB)" in said
+    assert figures("Attenuation") == [17, 26] and figures("Capacity") == [20]
+    assert figures("Throughput") == [14, 3, 36, 72]
+
+
+def test_the_tutorials_bridge_answers_its_pings(tmp_path):
+    as_a_user = "unshare", "--map-root-user", "--net", "--mount", "true"
+    if not can_make_hosts() or subprocess.run(as_a_user).returncode:
+        pytest.skip("it needs the right to make namespaces and TUN interfaces")
+    wiring = STEPS[0].split("tlblock")[0]
+    said = follow([wiring, STEPS[-1]], tmp_path)
+    assert ", 5 received" in said and "plc1: sends at" in said
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
