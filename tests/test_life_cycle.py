@@ -16,7 +16,7 @@ import numpy as np
 import pmt
 import pytest
 import stream_oracles
-from gnuradio import blocks, filter, gr, tlblock
+from gnuradio import blocks, filter, gr, pdu, tlblock
 from gnuradio.tlblock.blocks.stage import Stage
 from gnuradio.tlblock.link.pulse import transmit_taps
 from links import receive, transmit
@@ -301,14 +301,17 @@ def test_the_line_respects_an_upstream_buffer_limit(make):
 
 
 def test_a_second_run_keeps_the_large_buffers():
-    rig = Rig(tlblock.frame_encoder(), [DATA])
-    rig.rerun()
-    rig.players[0].share = 0.5
-    rig.top.start()
-    size = rig.block.max_output_buffer(0)
-    rig.top.stop()
-    rig.top.wait()
-    assert size == rig.block.min_output_buffer(0)
+    top, encoder, stalled = gr.top_block(), tlblock.frame_encoder(), blocks.add_cc()
+    top.connect(blocks.null_source(1), encoder, stalled, blocks.null_sink(8))
+    top.connect(pdu.pdu_to_tagged_stream(gr.types.complex_t), (stalled, 1))
+    for _ in range(2):
+        top.start()
+        try:
+            # Nothing is read, and a default buffer holds 8191.
+            wait_until(lambda: encoder.nitems_written(0) > encoder.min_output_buffer(0) / 2 > 8191)
+        finally:
+            top.stop()
+            top.wait()
 
 
 def test_discarded_blocks_leave_no_stage_and_no_thread():
