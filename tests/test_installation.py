@@ -113,8 +113,10 @@ def test_the_doctor_names_a_wrong_numpy_and_stale_blocks(tmp_path):
     (tmp_path / "site").mkdir()
     (tmp_path / "site/numpy.py").write_text("__version__ = '9.0.0'")
     assert "9.0.0" in doctor(tmp_path, PYTHONPATH=tmp_path / "site")[0]["NumPy"]["detail"]
-    shutil.copytree(ROOT / "grc", tmp_path / ".grc_gnuradio")
-    assert ".grc_gnuradio" in doctor(tmp_path)[0]["Stale copy"]["detail"]
+    for folder in (".grc_gnuradio", "state/gnuradio"):
+        shutil.copytree(ROOT / "grc", tmp_path / folder)
+        faults, _ = doctor(tmp_path, XDG_STATE_HOME=tmp_path / "state")
+        assert folder in faults["Stale copy"]["detail"]
 
 
 @pytest.mark.parametrize(
@@ -146,4 +148,5 @@ def test_the_stubs_name_exactly_what_the_bindings_have():
         if isinstance(node, ast.ClassDef) and name != "solve_method":
             methods = {getattr(each, "name", "__") for each in node.body}
             real = vars(getattr(_native, name))
-            assert {m for m in methods if m[:2] != "__"} == {m for m in real if m[:2] != "__"}
+            own = "__", "_pybind11_"
+            assert {m for m in methods ^ set(real) if not m.startswith(own)} == set()

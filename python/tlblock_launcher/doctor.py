@@ -122,7 +122,10 @@ def _block_path(package: Path) -> Iterator[Finding]:
         "from gnuradio import gr; import os; p = gr.prefs(); print(os.pathsep.join("
         "p.get_string('grc', f'{k}_blocks_path', '') for k in ('local', 'global')))"
     )
-    searched = [os.path.expanduser("~/.grc_gnuradio"), os.environ.get("GRC_BLOCKS_PATH", "")]
+    # Companion's own folder is the first in GNU Radio 3.10.5, and the second in 3.10.12.
+    state = os.environ.get("XDG_STATE_HOME") or "~/.local/state"
+    searched = [os.path.expanduser(each) for each in ("~/.grc_gnuradio", f"{state}/gnuradio")]
+    searched.append(os.environ.get("GRC_BLOCKS_PATH", ""))
     folders = os.pathsep.join([*searched, _probe(code)[1]]).split(os.pathsep)
     seen = {Path(each).resolve() for each in folders if each and Path(each, A_BLOCK).exists()}
     own = (prefix / BLOCKS).resolve()
