@@ -97,7 +97,7 @@ def plot_wiring(network: Network, axes: Any = None) -> Any:
     for label, marked, marker, colour, area in _marks(network):
         if marked:
             points = np.transpose([at[each.node] for each in marked])
-            axes.scatter(*points, area, colour, marker, label=label)
+            axes.scatter(*points, s=area, c=colour, marker=marker, label=label)
     if network.has_ports:
         _name_ports(network, at, axes)
         for count in sorted({_conductors(cable) for cable in network.cables}):
