@@ -9,6 +9,12 @@ target_include_directories(
 target_precompile_headers(gnuradio-tlblock PRIVATE <gnuradio/block.h> <gnuradio/block_detail.h>)
 file(GLOB_RECURSE kernels kernel/*.cc)
 set_source_files_properties(${kernels} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+# GCC otherwise keeps a pointer for each of a butterfly's 32 operands, and leaves independent
+# butterflies in sequence. Together these save a fifth of a transform's time.
+set_source_files_properties(
+    kernel/math/simd_fft.cc
+    PROPERTIES COMPILE_OPTIONS
+               "$<$<CXX_COMPILER_ID:GNU>:-fno-ivopts;-fschedule-insns;-fsched-pressure>")
 target_link_libraries(
     gnuradio-tlblock
     PUBLIC gnuradio::gnuradio-runtime Volk::volk

@@ -22,6 +22,7 @@ std::string typed_name(const std::string& name)
 
 //! Items for the buffers of a fast block. With the default of 8191, waking the threads costs
 //! nearly as much as the work; a slow stream keeps them, since more would only add delay.
+//! They hold 4 ms, but no more than fits a second-level cache beside the tables.
 inline int roomy_buffer(double sample_rate)
 {
     return std::clamp(sample_rate * 4e-3, 8192.0, 65536.0);

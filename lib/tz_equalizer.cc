@@ -24,7 +24,7 @@ public:
           d_equalizer(line.model, layout, noise_variance, options)
     {
         d_jobs.reserve(this->most_pieces);
-        if (options.threads > 1 ||
+        if (options.threads > 1 || !options.feedback.empty() ||
             (options.precoding && options.precoding->type() == kernel::scheme::kind::matrices))
             this->take_at_once(std::clamp(32768 / layout.block_length, 2, 128) * options.threads);
     }

@@ -46,3 +46,14 @@ def error_db(actual, expected):
     actual, expected = np.asarray(actual), np.asarray(expected)
     assert actual.shape == expected.shape
     return 20 * np.log10(np.linalg.norm(actual - expected) / np.linalg.norm(expected) + 1e-20)
+
+
+def decision_feedback(tall, y, sent, ridge):
+    """Each symbol's unbiased MMSE estimate once the later ones are cancelled, and its variance."""
+    estimates, variances = [], []
+    for n in range(len(sent)):
+        left = y - tall[:, n + 1 :] @ sent[n + 1 :]
+        estimate, gain = (least_squares(tall[:, : n + 1], v, ridge)[n] for v in (left, tall[:, n]))
+        estimates.append(estimate / gain)
+        variances.append(1 / gain.real - 1)
+    return np.array(estimates), np.array(variances)

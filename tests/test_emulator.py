@@ -8,7 +8,7 @@ from gnuradio import blocks, gr, tlblock
 from gnuradio.tlblock import Channel
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import error_db, noise, random_harmonics, zadeh_sum
+from oracles import error_db, noise, random_harmonics, taps_at, zadeh_sum
 from streams import offsets, run, rx_time, tag
 
 
@@ -49,6 +49,16 @@ def test_accuracy_is_a_parameter(rng, accuracy):
     h, x = random_harmonics(rng, 35, 40), noise(rng, 20_000)
     y = Channel.from_harmonics(h, 5e6).apply(x, accuracy_db=accuracy)
     assert error_db(y, zadeh_sum(h, x, np.arange(len(x)) / 1e5)) < accuracy
+
+
+@pytest.mark.parametrize("memory", [64, 256])
+def test_accuracy_holds_in_every_part_of_the_cycle(rng, memory):
+    h, x = random_harmonics(rng, 35, memory), noise(rng, 402_000)
+    at = np.arange(memory, len(x), 29)[:13_800].reshape(100, -1)
+    y = Channel.from_harmonics(h, 20e6).apply(x)
+    for part in at:
+        past = x[part[:, None] - np.arange(memory + 1)]
+        assert error_db(y[part], np.sum(taps_at(h, part / 4e5) * past, axis=1)) < -80
 
 
 def test_accuracy_holds_at_a_cusp(rng):

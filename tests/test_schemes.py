@@ -3,6 +3,7 @@ import pytest
 from gnuradio import blocks, gr, tlblock
 from gnuradio.tlblock import Channel, Noise, Scheme
 from oracles import (
+    decision_feedback,
     error_db,
     least_squares,
     noise,
@@ -176,13 +177,7 @@ def test_feedback_whitens_the_noise_and_knows_the_symbols_power(rng, real):
     block = make(Channel.from_harmonics(h, RATE), P, GUARD, [(1, amplitude)], noise=coloured)
     got = run(y.real if real else y, block)[0]
 
-    white, expected = whiten @ tall, []
-    for n in range(N):
-        left = whiten @ y - white[:, n + 1 :] @ sent[n + 1 :]
-        estimate, gain = (
-            least_squares(white[:, : n + 1], v, amplitude**-2)[n] for v in (left, white[:, n])
-        )
-        expected.append(estimate / gain)
+    expected = decision_feedback(whiten @ tall, whiten @ y, sent, amplitude**-2)[0]
     assert error_db(got - sent, expected - sent) < -40
 
 

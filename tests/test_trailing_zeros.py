@@ -83,11 +83,23 @@ def test_slow_variation_takes_few_iterations(rng):
     assert iterations.min() >= 1 and iterations.max() <= 5
 
 
-@pytest.mark.parametrize("taps", [[1, 1], [1, 2, 1], [0.3, 1, 0.5, 0.2], np.hanning(12)])
+@pytest.mark.parametrize(
+    "taps", [[1, 1], [1, 2, 1], [1, 3, 3, 1], [0.3, 1, 0.5, 0.2], np.hanning(12)]
+)
 def test_zeros_on_the_unit_circle(rng, taps):
     h, y = np.array([taps]), noise(rng, 256)
     solution = solve_tall(Channel.from_harmonics(h, 1e6), y, 256, 16)
     assert error_db(solution.symbols[0], dense_solution(h, y, 0, 256, 16, 0)) < -60
+    assert not solution.vanished.any()
+
+
+@pytest.mark.parametrize("order", [4, 5, 8])
+@pytest.mark.parametrize("size", [64, 128, 256, 512])
+def test_a_block_beyond_double_precision_is_right_or_reported(rng, order, size):
+    h, y = np.array([np.poly([-1] * order)]), noise(rng, size)
+    solution = solve_tall(Channel.from_harmonics(h, 1e6), y, size, 16)
+    exact = dense_solution(h, y, 0, size, 16, 0)
+    assert solution.vanished[0] or error_db(solution.symbols[0], exact) < -60
 
 
 @pytest.mark.parametrize("noise_variance", [0, 1e-3])

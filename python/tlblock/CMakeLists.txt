@@ -3,6 +3,7 @@ find_package(pybind11 CONFIG REQUIRED)
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${binding_sources})
 target_link_libraries(_native PRIVATE gnuradio-tlblock)
+target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_compile_definitions(_native PRIVATE TLBLOCK_VERSION="${PROJECT_VERSION}")
 # The bindings do no per-sample work, and optimising their templates triples the build time.
 target_compile_options(_native PRIVATE -O1)

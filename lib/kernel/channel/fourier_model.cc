@@ -22,13 +22,14 @@ public:
         d_rows = harmonics.size() / width();
         d_order = d_rows / 2;
         d_harmonics.assign(harmonics.begin(), harmonics.end());
-        d_cosines_and_sines.resize(harmonics.size() + simd::padding);
+        d_stride = (width() + 3) / 4 * 4;
+        d_cosines_and_sines.resize(size_t(d_rows) * d_stride + simd::padding);
         for (int m = 1; m <= d_order; m++)
             for (int l = 0; l < width(); l++) {
                 const cdouble above = row(d_order + m)[l], below = row(d_order - m)[l];
-                cdouble* pair = &d_cosines_and_sines[2 * (m - 1) * size_t(width()) + l];
+                cdouble* pair = &d_cosines_and_sines[2 * (m - 1) * size_t(d_stride) + l];
                 pair[0] = above + below;
-                pair[width()] = cdouble(0, 1) * (above - below);
+                pair[d_stride] = cdouble(0, 1) * (above - below);
             }
 
         double asymmetry = 0;
@@ -67,8 +68,9 @@ public:
         std::fill_n(out, (degree + 1) * width(), 0.0);
         std::copy_n(row(d_order), width(), out);
 
-        // Harmonics go in batches, so that their weights fit on the stack.
-        constexpr int batch = 64;
+        // Harmonics go in batches, so that their weights fit on the stack, and taps in strips, so
+        // that each degree finds them in the first cache.
+        constexpr int batch = 48, strip = 16;
         cdouble weights[legendre::max_terms][batch];
         for (int first = 0; first < d_order; first += batch) {
             const int count = std::min(batch, d_order - first);
@@ -82,10 +84,12 @@ public:
                 for (int n = 0; n <= degree; n++)
                     phasor[n] *= turn[n];
             }
-            for (int p = 0; p <= degree; p++)
-                simd::add_rows(doubles(&d_cosines_and_sines[2 * first * size_t(width())]),
-                               2 * width(), doubles(weights[p]), 2 * count,
-                               doubles(out + p * width()), 2 * width());
+            const cdouble* rows = &d_cosines_and_sines[2 * first * size_t(d_stride)];
+            for (int l = 0; l < width(); l += strip)
+                for (int p = 0; p <= degree; p++)
+                    simd::add_rows(doubles(rows + l), 2 * d_stride, doubles(weights[p]), 2 * count,
+                                   doubles(out + p * width() + l),
+                                   2 * std::min(strip, width() - l));
         }
     }
 
@@ -134,7 +138,8 @@ private:
         }
     }
 
-    int d_rows, d_order;
+    //! The stride keeps the rows of cosines and sines on whole cache lines.
+    int d_rows, d_order, d_stride;
     buffer<cdouble> d_harmonics;
     //! The rows for cos and sin of each m > 0. Their weights are real, which halves the work.
     buffer<cdouble> d_cosines_and_sines;

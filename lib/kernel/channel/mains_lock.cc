@@ -12,6 +12,8 @@ namespace gr::tlblock::kernel {
 namespace {
 
 constexpr int windows = 6;
+// Both are choices. The bins are far finer than the 1 % of a cycle by which the windows' phases
+// may stray from a straight line before the reference counts as lost.
 constexpr double bins_per_cycle = 1024, worst_residual = 0.01;
 
 } // namespace

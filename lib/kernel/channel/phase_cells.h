@@ -17,11 +17,16 @@ struct phase_cell {
     //! that falls exactly there. The Python model does the same.
     static constexpr double nudge = 1e-12;
 
+    static phase_cell equal(int cells, int index, double share = 0)
+    {
+        return {index, double(index) / cells, 1.0 / cells, share / cells};
+    }
+
     static phase_cell among_equal(int cells, double phase)
     {
         const double scaled = wrap_phase(phase + nudge) * cells;
         const int index = std::min(int(scaled), cells - 1);
-        return {index, double(index) / cells, 1.0 / cells, (scaled - index) / cells};
+        return equal(cells, index, scaled - index);
     }
 
     static phase_cell between(const std::vector<double>& edges, double phase)

@@ -100,12 +100,11 @@ size_t emulator<T>::process_rows(const T* const* in, T* const* out, size_t count
         if (length < wanted && may_stop_early && done > 0)
             break;
 
-        const size_t from_input = std::min(memory, done);
         for (int tx = 0; tx < transmitters(); tx++) {
-            const auto past = d_histories[tx].end();
-            T* window = std::copy(past - (memory - from_input), past, d_filter->window(tx));
-            std::copy(in[tx] + done - from_input, in[tx] + done + length, window);
-            d_filter->take(tx, length);
+            const T* past = in[tx] + done - std::min(memory, done);
+            if (done < memory)
+                past = d_filter->joined(d_histories[tx], in[tx], done);
+            d_filter->take(tx, past, in[tx] + done, length);
         }
         for (int rx = 0; rx < receivers(); rx++)
             d_filter->filter(rx, d_segment_done, length, out[rx] + done);

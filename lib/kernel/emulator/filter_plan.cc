@@ -1,5 +1,5 @@
 #include "kernel/emulator/filter_plan.h"
-#include "kernel/math/fft.h"
+#include "kernel/math/planar_fft.h"
 #include <algorithm>
 #include <limits>
 
@@ -9,12 +9,16 @@ namespace {
 
 // The two errors are close to orthogonal, so their squares add, to less than 1.
 constexpr double segment_share = 0.88, cell_share = 0.3;
+// Lines that must meet miss a cubic by 1.9 times as much as free ones, which makes this 0.38.
+constexpr double cubic_share = 0.2;
 // Tracked mains may run this much slower than planned before a cell needs one more segment.
 constexpr double slack = 1.02;
+constexpr double unlimited = std::numeric_limits<double>::infinity();
 constexpr double max_cells = 1 << 30;
 constexpr int direct_segment_length = 512;
-// Costs are in nanoseconds.
-constexpr double segment_overhead = 60;
+// Costs are in nanoseconds, fitted to plans that were forced in turn on a 3.5 GHz Zen 4. A plan
+// that they misjudge is slower, but no less accurate.
+constexpr double segment_overhead = 80;
 
 template <class T>
 double segment_cost(const filter_plan& plan, const path_matrix& matrix, double length)
@@ -26,12 +30,16 @@ double segment_cost(const filter_plan& plan, const path_matrix& matrix, double l
         const double products = parts<T> * (matrix.memory() + 1.0) * inputs;
         return overhead + (length + 16) * (0.026 * parts<T> * (products + 4) * terms) * outputs;
     }
-    const int extra_degrees = plan.cell_degree - plan.segment_degree;
-    // Each further path into a receiver is one more pass over each of its tables.
-    const double passes = 2 * inputs + (2.5 + 0.4 * extra_degrees) * terms * outputs +
-                          (plan.cell_degree + 1) * (paths - outputs);
-    return overhead + (inputs + terms * outputs) * fft<T>::cost(plan.fft_size) +
-           0.035 * parts<T> * plan.fft_size * passes;
+    // In passes over an array. Each further path into a receiver reads its tables from the
+    // second cache, at 1.8 passes each.
+    const int inverses = filter_plan::transforms<T>(terms);
+    const int mixed = plan.cell_degree > plan.segment_degree ? plan.cell_degree + 1 : 0;
+    const double passes = parts<T> * inputs + (parts<T> + inverses + 2.0 * mixed) * outputs +
+                          1.8 * std::max(mixed, inverses) * (paths - outputs);
+    const bool fits_first_cache = (inputs + inverses + 1) * plan.fft_size * sizeof(cfloat) < 32768;
+    return overhead + (fits_first_cache ? 1 : 1.12) *
+                          ((inputs + inverses * outputs) * planar_fft::cost(plan.fft_size) +
+                           0.07 * plan.fft_size * passes);
 }
 
 //! Sets the number of cells and returns the cost per sample.
@@ -43,26 +51,34 @@ double complete(filter_plan& plan, const path_matrix& matrix, double cell_span)
     double cells = std::max(std::ceil(1 / cell_span), 1.0);
     if (!matrix.edges().empty()) {
         cells = matrix.edges().size();
-    } else if (cells > 1 && period / cells > length) {
+    } else if (cells > 1 && period / cells * slack > length) {
         // Shorten the cells to a whole number of segments.
         const double whole = std::max(std::floor(period / cells * slack / length), 1.0);
         cells = std::max(cells, std::ceil(period * slack / (whole * std::floor(length))));
     }
     if (!(cells <= max_cells))
-        return std::numeric_limits<double>::infinity();
+        return unlimited;
     plan.cells = int(cells);
 
-    const bool endless = std::isinf(cell_span) && matrix.edges().empty();
-    const double cell_length = endless ? length : std::max(period / cells, 1.0);
-    length = cell_length / std::ceil(cell_length / length);
+    plan.is_static = std::isinf(cell_span) && matrix.edges().empty();
+    const double cell_length = plan.is_static ? length : std::max(period / cells, 1.0);
+    plan.segments_per_cell = std::ceil(cell_length / length);
+    length = cell_length / plan.segments_per_cell;
     double cost = segment_cost<T>(plan, matrix, length) / length;
 
     const double terms = (plan.cell_degree + 1.0) * matrix.paths.size();
-    const double bytes = cells * terms * sizeof(T) * (plan.fft_size + matrix.memory() + 64.0);
-    const double refill = terms * (50.0 * matrix.memory() + 500 + fft<T>::cost(plan.fft_size + 1));
-    // A table that outgrows the caches is read from memory at some 10 bytes per nanosecond.
-    const double fetch = bytes / cells / (bytes > 8e6 ? 10 : bytes > 3e5 ? 30 : 1000);
+    const double tables = plan.tables<T>() * matrix.paths.size();
+    const double bytes =
+        cells * tables *
+        (plan.fft_size ? sizeof(cfloat) * (plan.fft_size + 40) : sizeof(T) * (matrix.memory() + 1));
+    const double refill =
+        terms * (50.0 * matrix.memory() + 500 + planar_fft::cost(plan.fft_size + 1));
+    // Bytes per nanosecond of waiting for memory, the last cache and the near ones, given that
+    // tables are fetched ahead.
+    const double fetch = bytes / cells / (bytes > 24e6 ? 14 : bytes > 3e5 ? 60 : 1000);
     const double budget = filter_plan::table_budget(matrix);
+    if (plan.shares_ends && (bytes > budget || cells < 2))
+        return unlimited;
     cost += (bytes > budget ? refill : fetch) / cell_length;
     // One cell is always held, so where even that is too large, smaller transforms are preferred.
     return cost * std::max(bytes / cells / budget, 1.0);
@@ -76,25 +92,30 @@ double filter_plan::table_budget(const path_matrix& matrix)
 }
 
 template <class T>
-filter_plan filter_plan::choose(const path_matrix& matrix, double tolerance, bool require_fft)
+filter_plan filter_plan::choose(const path_matrix& matrix, double tolerance, bool needs_adjoint)
 {
     const int memory = matrix.memory();
     std::vector<int> sizes;
-    if (!require_fft)
+    if (!needs_adjoint)
         sizes.push_back(0);
     for (int size = 64; size <= std::max(16 * memory, 1024); size *= 2)
         for (int candidate : {size, size / 4 * 5, size / 2 * 3})
-            if (candidate > memory)
+            if (candidate > memory && candidate % planar_fft::granule == 0)
                 sizes.push_back(candidate);
 
     filter_plan best{};
-    double lowest = std::numeric_limits<double>::infinity();
-    const auto consider = [&](int size, int degree, int extra_degrees) {
-        const double segment_span = matrix.span(degree, segment_share * tolerance);
+    double lowest = unlimited;
+    const auto consider = [&](int size, int degree, int extra_degrees, bool shares_ends = false) {
+        const double span = matrix.span(degree, segment_share * tolerance);
         const int length = size ? size - memory : direct_segment_length;
-        filter_plan plan{size, 0, degree + extra_degrees, degree, length, segment_span};
-        const double cell_span =
-            extra_degrees ? matrix.span(plan.cell_degree, cell_share * tolerance) : segment_span;
+        filter_plan plan{size,   0,      degree + extra_degrees,
+                         degree, length, extra_degrees ? span : unlimited};
+        plan.shares_ends = shares_ends;
+        double cell_span = span;
+        if (extra_degrees)
+            cell_span = matrix.span(plan.cell_degree, cell_share * tolerance);
+        if (shares_ends)
+            cell_span = std::min(span, matrix.span(2, cubic_share * tolerance));
         const double cost = complete<T>(plan, matrix, cell_span);
         if (cost < lowest) {
             lowest = cost;
@@ -106,6 +127,8 @@ filter_plan filter_plan::choose(const path_matrix& matrix, double tolerance, boo
             consider(size, degree, 0);
             if (size && degree <= 3)
                 consider(size, degree, 2);
+            if (size && degree == 1 && is_complex<T> && !needs_adjoint && matrix.edges().empty())
+                consider(size, degree, 0, true);
         }
     return best;
 }

@@ -1,22 +1,43 @@
 #include "kernel/emulator/segment_filter.h"
 #include "kernel/require.h"
 #include "kernel/math/simd.h"
+#include <sys/mman.h>
 #include <utility>
 
 namespace gr::tlblock::kernel {
 
+namespace {
+
+//! Left untouched, so that installing a channel does not wait for pages that it may not use.
+float* allocate_tables(size_t bytes)
+{
+    // Every cycle reads them all, and small pages would each miss the address cache.
+    constexpr size_t huge_page = 2 << 20;
+    const size_t alignment = bytes > huge_page / 2 ? huge_page : 64;
+    bytes = (bytes + alignment - 1) / alignment * alignment;
+    void* tables = volk_malloc(bytes, alignment);
+    if (!tables)
+        throw std::bad_alloc();
+    if (alignment == huge_page)
+        madvise(tables, bytes, MADV_HUGEPAGE);
+    return static_cast<float*>(tables);
+}
+
+} // namespace
+
 template <class T>
-segment_filter<T>::segment_filter(const path_matrix& matrix, double tolerance, bool require_fft)
+segment_filter<T>::segment_filter(const path_matrix& matrix, double tolerance, bool needs_adjoint)
     : d_matrix(matrix), d_memory(matrix.memory()), d_tables(nullptr, volk_free)
 {
     for (const auto& path : matrix.paths)
         require_fits_samples<T>(*path);
     require(tolerance >= 0.99e-6 && tolerance <= 0.11, "accuracy_db must be from -120 to -20, not ",
             20 * std::log10(tolerance));
-    d_plan = filter_plan::choose<T>(matrix, tolerance, require_fft);
+    d_plan = filter_plan::choose<T>(matrix, tolerance, needs_adjoint);
     if (d_plan.fft_size) {
         d_fft.emplace(d_plan.fft_size);
-        d_stride = d_table_stride = d_fft->stride();
+        // The planes of real terms must be evenly spaced.
+        d_stride = d_table_stride = is_complex<T> ? d_fft->stride() : d_fft->floats();
     } else {
         // A whole number of vectors, so that every array is aligned.
         d_stride =
@@ -25,22 +46,25 @@ segment_filter<T>::segment_filter(const path_matrix& matrix, double tolerance, b
     }
 
     const int terms = d_plan.cell_degree + 1;
-    const size_t cell_bytes = sizeof(float) * matrix.paths.size() * terms * d_table_stride;
+    d_terms_per_table = d_plan.terms_per_table<T>();
+    d_path_tables = d_plan.tables<T>();
+    d_cell_tables = matrix.paths.size() * d_path_tables;
+    const double inverses = filter_plan::transforms<T>(d_plan.segment_degree + 1) *
+                            matrix.receivers * d_plan.segments_per_cell;
+    d_fetched_at_once = std::ceil(d_cell_tables / inverses);
+    const size_t cell_bytes = sizeof(float) * d_cell_tables * d_table_stride;
     const bool keep = double(cell_bytes) * d_plan.cells <= filter_plan::table_budget(matrix);
     d_cell_in_slot.assign(keep ? d_plan.cells : 1, -1);
-    // Left untouched, so that installing a channel does not wait for pages that it may not use.
-    d_tables.reset(static_cast<float*>(volk_malloc(cell_bytes * d_cell_in_slot.size(), 64)));
-    if (!d_tables)
-        throw std::bad_alloc();
+    d_tables.reset(allocate_tables(cell_bytes * d_cell_in_slot.size()));
 
-    d_fit.resize(terms * (d_memory + 1));
+    d_fit.resize((terms + d_plan.shares_ends) * (d_memory + 1));
+    d_past.resize(d_memory);
     d_inputs.resize(size_t(matrix.transmitters) * d_stride);
     for (auto* array : {&d_index, &d_window})
         array->resize(d_stride);
-    for (auto* array : {&d_products, &d_terms})
-        array->resize(size_t(terms) * d_stride);
+    d_terms.resize(size_t(terms) * d_stride);
     for (int i = 0; i < d_stride; i++)
-        d_index[i] = i / parts<T>;
+        d_index[i] = d_fft ? i : i / parts<T>;
 }
 
 template <class T>
@@ -50,57 +74,81 @@ int segment_filter<T>::begin(double phase, double step)
     const phase_cell cell = edges.empty() ? phase_cell::among_equal(d_plan.cells, phase)
                                           : phase_cell::between(edges, phase);
     load_cell(cell);
-    if (edges.empty() && std::isinf(d_plan.segment_span))
+    if (d_plan.is_static)
         return d_plan.segment_length;
 
     const double limit = std::clamp(d_plan.segment_span / step, 1.0, 1.0 * d_plan.segment_length);
     const int length = cell.samples_left(step, int(limit));
     d_start = d_cell_start = 2 * cell.offset / cell.length - 1;
     d_slope = d_cell_slope = length > 1 ? 2 * step / cell.length : 0;
-    if (d_plan.segment_degree < d_plan.cell_degree) {
+    if (mixes()) {
         reduce_degree(d_cell_start + d_cell_slope * (length - 1) / 2, d_cell_slope * length / 2);
         d_slope = 2.0 / length;
         d_start = d_slope / 2 - 1;
+    } else if (d_plan.shares_ends) {
+        d_start = (d_start + 1) / 2;
+        d_slope /= 2;
     }
     return length;
 }
 
 template <class T>
+float* segment_filter<T>::slot_of(int cell) const
+{
+    return d_tables.get() + cell % d_cell_in_slot.size() * d_cell_tables * d_table_stride;
+}
+
+template <class T>
+const float* segment_filter<T>::filled_slot(const phase_cell& cell)
+{
+    float* slot = slot_of(cell.index);
+    if (std::exchange(d_cell_in_slot[cell.index % d_cell_in_slot.size()], cell.index) != cell.index)
+        for (size_t path = 0; path < d_matrix.paths.size(); path++)
+            fill_table(*d_matrix.paths[path], cell, slot + path * d_path_tables * d_table_stride);
+    return slot;
+}
+
+template <class T>
 void segment_filter<T>::load_cell(const phase_cell& cell)
 {
-    const size_t path_floats = size_t(d_plan.cell_degree + 1) * d_table_stride;
-    const size_t slot = d_cell_in_slot.size() > 1 ? cell.index : 0;
-    float* table = d_tables.get() + slot * d_matrix.paths.size() * path_floats;
-    d_table = table;
-    if (std::exchange(d_cell_in_slot[slot], cell.index) == cell.index)
-        return;
-    for (const auto& path : d_matrix.paths) {
-        fill_table(*path, cell, table);
-        table += path_floats;
-    }
+    d_table = filled_slot(cell);
+    if (d_plan.shares_ends)
+        d_end_table = filled_slot(phase_cell::equal(d_plan.cells, (cell.index + 1) % d_plan.cells));
+    const float* upcoming = slot_of(cell.index + 1 + d_plan.shares_ends);
+    if (std::exchange(d_upcoming_table, upcoming) != upcoming)
+        d_fetched = 0;
 }
 
 template <class T>
 void segment_filter<T>::fill_table(const channel_model& path, const phase_cell& cell, float* table)
 {
-    const int terms = d_plan.cell_degree + 1, width = d_memory + 1;
-    path.fit(cell.start, cell.length, d_plan.cell_degree, d_fit.data());
+    const int terms = d_plan.shares_ends ? 1 : d_plan.cell_degree + 1, width = d_memory + 1;
+    if (d_plan.shares_ends) {
+        // The best line through a cell ends below the taps by their second Legendre coefficient,
+        // and the taps at the middle of a stretch lie half of that below its mean.
+        path.fit(cell.start - cell.length / 2, cell.length, 2, d_fit.data());
+        for (int l = 0; l < width; l++)
+            d_fit[l] -= 1.5 * d_fit[2 * width + l];
+    } else {
+        path.fit(cell.start, cell.length, d_plan.cell_degree, d_fit.data());
+    }
     const auto& monomials = legendre::monomials();
     const double scale = d_fft ? 1.0 / d_fft->size() : 1.0;
-    for (int r = 0; r < terms; r++, table += d_table_stride) {
-        T* taps = d_fft ? window() : reinterpret_cast<T*>(table);
+    std::fill_n(table, size_t(d_path_tables) * d_table_stride, 0.0f);
+    for (int r = 0; r < terms; r++) {
+        float* own = table + size_t(r / d_terms_per_table) * d_table_stride;
         for (int l = 0; l < width; l++) {
             cdouble tap = 0;
             for (int p = r; p < terms; p += 2)
                 tap += monomials[p][r] * d_fit[p * width + l];
-            taps[l] = narrow<T>(scale * tap);
-        }
-        if (d_fft) {
-            std::fill(taps + width, taps + d_fft->size(), T(0));
-            d_fft->forward(floats(taps), table);
-            std::fill(table + d_fft->spectrum_floats(), table + d_table_stride, 0.0f);
+            if (d_fft)
+                d_fft->put(narrow<T>(scale * tap), own + r % d_terms_per_table * d_fft->size() + l);
+            else
+                reinterpret_cast<T*>(own)[l] = narrow<T>(tap);
         }
     }
+    for (int t = 0; t < d_path_tables && d_fft; t++, table += d_table_stride)
+        d_fft->forward(table, table);
 }
 
 template <class T>
@@ -124,60 +172,101 @@ void segment_filter<T>::reduce_degree(double center, double half_length)
 }
 
 template <class T>
-void segment_filter<T>::take(int transmitter, int count)
+void segment_filter<T>::take(int transmitter, const T* past, const T* fresh, int count)
 {
-    if (!d_fft)
+    float* input = &d_inputs[size_t(transmitter) * d_stride];
+    if (!d_fft) {
+        std::copy_n(fresh, count, std::copy_n(past, d_memory, reinterpret_cast<T*>(input)));
         return;
-    std::fill(window() + d_memory + count, window() + d_fft->size(), T(0));
-    d_fft->forward(d_window.data(), &d_inputs[size_t(transmitter) * d_stride]);
+    }
+    // The past goes last, where the circle wraps, so that the outputs start on a whole vector.
+    const int size = d_fft->size(), past_at = size - d_memory;
+    float* window = d_window.data();
+    simd::split(fresh, count, 1, window, size);
+    for (int part = 0; part < parts<T>; part++)
+        std::fill(window + part * size + count, window + part * size + past_at, 0.0f);
+    simd::split(past, d_memory, 1, window + past_at, size);
+    d_fft->forward(window, input, {floats(fresh + count), 1});
+}
+
+template <class T>
+void segment_filter<T>::filter_spectra(ptrdiff_t first_path)
+{
+    const int terms = d_plan.segment_degree + 1, inputs = d_matrix.transmitters;
+    if (mixes())
+        simd::mix_and_multiply(d_table + first_path, d_mix.data(), d_inputs.data(), inputs,
+                               d_terms.data(), terms, !is_complex<T>, d_stride, d_fft->size());
+    for (int t = 0; t < filter_plan::transforms<T>(terms); t++) {
+        const float* table =
+            first_path + (t && d_plan.shares_ends ? d_end_table : d_table + size_t(t) * d_stride);
+        float* own = &d_terms[size_t(t) * d_stride];
+        // A cycle's tables outgrow the near caches, so the inverses fetch those of the next cell.
+        const int arrays = std::min(d_fetched_at_once, d_cell_tables - d_fetched);
+        const planar_fft::upcoming upcoming{d_upcoming_table + size_t(d_fetched) * d_stride,
+                                            arrays};
+        d_fetched += arrays;
+        if (!mixes() && inputs == 1) {
+            d_fft->convolve(d_inputs.data(), table, own, upcoming);
+            continue;
+        }
+        if (!mixes())
+            simd::sum_products({table, ptrdiff_t(d_path_tables) * d_stride},
+                               {d_inputs.data(), d_stride}, inputs, 1, nullptr, own, d_fft->size());
+        d_fft->inverse(own, own, upcoming);
+    }
 }
 
 template <class T>
 void segment_filter<T>::filter(int receiver, int offset, int count, T* out)
 {
     const int terms = d_plan.segment_degree + 1, inputs = d_matrix.transmitters;
-    const size_t path_floats = size_t(d_plan.cell_degree + 1) * d_table_stride;
-    const float* table = d_table + receiver * inputs * path_floats;
-    const float* filtered = d_terms.data();
+    const ptrdiff_t path_floats = ptrdiff_t(d_path_tables) * d_table_stride;
+    const ptrdiff_t first_path = receiver * inputs * path_floats;
+    const float start = d_start + offset * d_slope;
     if (d_fft) {
-        if (d_plan.segment_degree < d_plan.cell_degree)
-            simd::mix_and_multiply(table, d_mix.data(), d_inputs.data(), inputs, d_products.data(),
-                                   terms, d_stride, d_fft->spectrum_floats());
+        filter_spectra(first_path);
+        if constexpr (is_complex<T>)
+            simd::horner({d_terms.data(), d_stride}, terms, d_index.data(), start, d_slope, out,
+                         count, d_fft->size(), d_plan.shares_ends);
         else
-            simd::multiply_and_sum(table, d_inputs.data(), inputs, d_products.data(), terms,
-                                   d_stride, d_fft->spectrum_floats());
-        for (int p = 0; p < terms; p++)
-            d_fft->inverse(&d_products[p * d_stride], &d_terms[p * d_stride]);
-        filtered += d_memory * parts<T>;
-    } else {
-        for (int p = 0; p < terms; p++)
-            simd::fir_sum(&d_inputs[d_memory * parts<T>], d_stride, table + p * d_table_stride,
-                          path_floats, inputs, d_memory + 1, &d_terms[p * d_stride], count,
-                          parts<T>);
+            simd::horner({d_terms.data(), d_fft->size()}, terms, d_index.data(), start, d_slope,
+                         out, count);
+        return;
     }
-    simd::horner(filtered, d_index.data(), d_start + offset * d_slope, d_slope, floats(out), terms,
-                 d_stride, count * parts<T>);
+    for (int p = 0; p < terms; p++)
+        simd::fir_sum({&d_inputs[d_memory * parts<T>], d_stride},
+                      {d_table + first_path + p * d_table_stride, path_floats}, inputs,
+                      d_memory + 1, &d_terms[p * d_stride], count, parts<T>);
+    simd::horner({d_terms.data(), d_stride}, terms, d_index.data(), start, d_slope, floats(out),
+                 count * parts<T>);
 }
 
 template <class T>
 void segment_filter<T>::add_adjoint(const T* outputs, int count, T* sum)
 {
-    const int terms = d_plan.cell_degree + 1, sample_floats = d_fft->sample_floats();
-    float* time = d_terms.data();
-    for (int i = 0; i < sample_floats; i++)
-        time[i] = d_cell_start + d_cell_slope * (d_index[i] - d_memory);
-    std::fill(d_window.begin(), d_window.end(), 0.0f);
-    std::copy_n(outputs, count, window() + d_memory);
-    for (int q = 0; q < terms; q++) {
-        d_fft->forward(d_window.data(), &d_products[q * d_stride]);
-        simd::product(d_window.data(), time, d_window.data(), sample_floats);
-    }
-    std::fill(d_inputs.begin(), d_inputs.end(), 0.0f);
-    simd::correlate_sum(d_table, d_products.data(), 0, d_inputs.data(), d_inputs.data(), terms,
-                        d_stride, d_fft->spectrum_floats());
-    d_fft->inverse(d_inputs.data(), d_window.data());
+    // With two real terms to a table, the real part of conj(g + j g') (a + j b) is g a + g' b.
+    const int terms = d_plan.cell_degree + 1, size = d_fft->size();
+    const auto signal = [&](int q) {
+        return &d_terms[size_t(q / d_terms_per_table) * d_stride + q % d_terms_per_table * size];
+    };
+    std::fill_n(d_terms.begin(), size_t(d_path_tables) * d_stride, 0.0f);
+    simd::split(outputs, count, 1, signal(0) + d_memory, size);
+    const float start = d_cell_start, slope = d_cell_slope;
+    for (int q = 1; q < terms; q++)
+        for (int part = 0; part < parts<T>; part++) {
+            const float* lower = signal(q - 1) + part * size + d_memory;
+            float* higher = signal(q) + part * size + d_memory;
+            for (int n = 0; n < count; n++)
+                higher[n] = lower[n] * (start + slope * n);
+        }
+    for (int t = 0; t < d_path_tables; t++)
+        d_fft->forward(&d_terms[size_t(t) * d_stride], &d_terms[size_t(t) * d_stride]);
+    float* result = d_inputs.data();
+    simd::sum_correlations({d_table, d_stride}, {d_terms.data(), d_stride}, d_path_tables, 1,
+                           nullptr, result, size);
+    d_fft->inverse(result, result);
     for (int n = 0; n < d_memory + count; n++)
-        sum[n] += window()[n];
+        sum[n] += d_fft->template get<T>(result + n);
 }
 
 template class segment_filter<float>;

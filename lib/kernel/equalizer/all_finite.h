@@ -1,17 +1,18 @@
 #pragma once
 
-#include <gnuradio/tlblock/kernel/types.h>
+#include "kernel/math/simd.h"
+#include <algorithm>
+#include <cmath>
 
 namespace gr::tlblock::kernel {
 
 template <class T>
 bool all_finite(const T* samples, int count)
 {
-    // Zero times anything finite is zero, and this form vectorises.
-    int faults = 0;
-    for (int i = 0; i < count * parts<T>; i++)
-        faults |= !(floats(samples)[i] * 0.0f == 0.0f);
-    return !faults;
+    // The energy is quick to find, but finite samples can make it overflow.
+    const float *first = floats(samples), *last = floats(samples + count);
+    return std::isfinite(simd::dot(first, first, last - first)) ||
+           std::all_of(first, last, [](float value) { return std::isfinite(value); });
 }
 
 } // namespace gr::tlblock::kernel

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernel/equalizer/simd_streams.h"
+#include "kernel/math/planar_fft.h"
 #include <gnuradio/tlblock/kernel/tall_solver.h>
 
 namespace gr::tlblock::kernel {
@@ -9,8 +9,7 @@ namespace gr::tlblock::kernel {
 class bin_inverses
 {
 public:
-    //! Each spectrum has `count` floats, and they lie `stride` apart.
-    bin_inverses(stream_counts counts, int count, int stride);
+    bin_inverses(stream_counts counts, const planar_fft& transform);
 
     //! `responses` is indexed by receiver and transmitter. The diagonal also grows by the share
     //! `loading` of itself.
@@ -29,7 +28,7 @@ private:
     void eliminate(int pivot, float floor);
 
     stream_counts d_counts;
-    int d_count, d_stride;
+    int d_size, d_stride;
     float d_largest_power = 0;
     buffer<float> d_entries, d_trace;
 };

@@ -6,41 +6,42 @@
 
 namespace gr::tlblock::kernel {
 
-template <class T>
-block_expansion<T>::block_expansion(const fft<T>& transform, int rows, int memory, int paths)
+block_expansion::block_expansion(const planar_fft& transform, int rows, int memory, int paths)
     : d_fft(transform), d_rows(rows), d_paths(paths), d_path_width(memory + 1),
-      d_width(paths * d_path_width), d_taps(legendre::max_terms * d_width),
+      d_width(paths * d_path_width), d_taps(legendre::max_terms * d_width + simd::padding),
       d_padded_taps(transform.stride()),
       d_responses(legendre::max_terms * paths * transform.stride()),
       d_weights(legendre::max_terms * transform.stride())
 {
 }
 
-template <class T>
-bool block_expansion<T>::expand(const channel_model& model, double phase, double step,
-                                double tolerance)
+bool block_expansion::expand(const channel_model& model, double phase, double step,
+                             double tolerance)
 {
     const bool accurate = model.edges().empty() ? fit_polynomial(model, phase, step, tolerance)
                                                 : fit_steps(model, phase, step);
-    const double scale = 1 / std::sqrt(model.power());
-    T* padded = reinterpret_cast<T*>(d_padded_taps.data());
+    d_scale = 1 / std::sqrt(model.power());
+    d_transformed = 0;
     for (int p = 0; p < d_terms; p++) {
         const cdouble* taps = &d_taps[p * d_width];
-        for (int path = 0; path < d_paths; path++) {
-            for (int l = 0; l < d_path_width; l++)
-                padded[l] = narrow<T>(scale * taps[path * d_path_width + l]);
-            d_fft.forward(d_padded_taps.data(),
-                          &d_responses[size_t(p * d_paths + path) * d_fft.stride()]);
-        }
         d_powers[p] =
             simd::inner_product(taps, taps, d_width).real() * d_weight_powers[p] / model.power();
     }
     return accurate;
 }
 
-template <class T>
-bool block_expansion<T>::fit_polynomial(const channel_model& model, double phase, double step,
-                                        double tolerance)
+void block_expansion::transform(int terms)
+{
+    for (size_t row = d_transformed * d_paths; row < size_t(terms) * d_paths; row++) {
+        for (int l = 0; l < d_path_width; l++)
+            d_fft.put(cfloat(d_scale * d_taps[row * d_path_width + l]), &d_padded_taps[l]);
+        d_fft.forward(d_padded_taps.data(), &d_responses[row * d_fft.stride()]);
+    }
+    d_transformed = std::max(d_transformed, terms);
+}
+
+bool block_expansion::fit_polynomial(const channel_model& model, double phase, double step,
+                                     double tolerance)
 {
     int degree = 0;
     bool accurate;
@@ -50,8 +51,8 @@ bool block_expansion<T>::fit_polynomial(const channel_model& model, double phase
     model.fit(phase - step / 2, d_rows * step, degree, d_taps.data());
 
     if (!std::exchange(d_weights_are_polynomials, true))
-        for (int i = 0; i < d_rows * parts<T>; i++) {
-            const legendre::row values = legendre::values((2 * (i / parts<T>)+1.0) / d_rows - 1);
+        for (int i = 0; i < d_rows; i++) {
+            const legendre::row values = legendre::values((2 * i + 1.0) / d_rows - 1);
             for (int p = 1; p < legendre::max_terms; p++)
                 d_weights[p * d_fft.stride() + i] = values[p];
         }
@@ -60,8 +61,7 @@ bool block_expansion<T>::fit_polynomial(const channel_model& model, double phase
     return accurate;
 }
 
-template <class T>
-bool block_expansion<T>::fit_steps(const channel_model& model, double phase, double step)
+bool block_expansion::fit_steps(const channel_model& model, double phase, double step)
 {
     d_weights_are_polynomials = false;
     d_weight_powers[0] = 1;
@@ -74,8 +74,8 @@ bool block_expansion<T>::fit_steps(const channel_model& model, double phase, dou
             // A step at `first`, less its mean.
             const float share = 1 - float(first) / d_rows;
             float* weights = &d_weights[d_terms * d_fft.stride()];
-            weights = std::fill_n(weights, first * parts<T>, -share);
-            std::fill_n(weights, (d_rows - first) * parts<T>, 1 - share);
+            weights = std::fill_n(weights, first, -share);
+            std::fill_n(weights, d_rows - first, 1 - share);
             d_weight_powers[d_terms] = share * (1 - share);
         }
         first += phase_cell::between(model.edges(), start).samples_left(step, d_rows - first);
@@ -89,22 +89,19 @@ bool block_expansion<T>::fit_steps(const channel_model& model, double phase, dou
     return first == d_rows;
 }
 
-template <class T>
-double block_expansion<T>::power_from(int first) const
+double block_expansion::power_from(int first) const
 {
     return std::accumulate(d_powers.begin() + std::min(first, d_terms), d_powers.begin() + d_terms,
                            0.0);
 }
 
-template <class T>
-double block_expansion<T>::energy(int p, int path) const
+double block_expansion::energy(int p, int path) const
 {
     const cdouble* taps = &d_taps[p * d_width + path * d_path_width];
     return simd::inner_product(taps, taps, d_path_width).real();
 }
 
-template <class T>
-double block_expansion<T>::steepness() const
+double block_expansion::steepness() const
 {
     double energy = 1e-300, first = 0, second = 0;
     for (int l = 0; l < d_width; l++) {
@@ -115,8 +112,5 @@ double block_expansion<T>::steepness() const
     }
     return std::sqrt(std::max(second / energy - std::pow(first / energy, 2), 1e-3) * d_powers[0]);
 }
-
-template class block_expansion<float>;
-template class block_expansion<cfloat>;
 
 } // namespace gr::tlblock::kernel

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernel/equalizer/simd_streams.h"
+#include "kernel/equalizer/simd_schur.h"
 #include <algorithm>
 
 namespace gr::tlblock::kernel {

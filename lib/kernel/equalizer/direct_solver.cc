@@ -19,6 +19,9 @@ constexpr double smallest_ridge = 1e-13;
 constexpr double ridge_floor = 1e-22;
 constexpr double vanishing_power = 1e-6;
 constexpr int max_refinements = 4;
+// The energy of a refinement, against the solution's. If the last is above -70 dB, modes near the
+// ridge may still be missing more than -60 dB, though no single pivot is small.
+constexpr double settled = 1e-9, unsettled = 1e-7;
 
 } // namespace
 
@@ -48,6 +51,7 @@ direct_solver<T>::direct_solver(int symbols, int memory, const noise_whitener* w
 template <class T>
 double direct_solver<T>::cost() const
 {
+    // Fitted to timings: for each symbol a fixed part, a row's sums, and the factor's square.
     return d_symbols * (50 + parts<T> * d_memory * (2.5 + 0.055 * parts<T> * d_memory));
 }
 
@@ -216,7 +220,7 @@ void direct_solver<T>::decide_backwards(double ridge, constellation sent, T* sym
 }
 
 template <class T>
-void direct_solver<T>::refine(double noise_variance)
+bool direct_solver<T>::refine(double noise_variance)
 {
     const auto energy = [&](const buffer<W>& values) {
         return std::real(simd::inner_product(&values[d_memory], &values[d_memory], d_symbols));
@@ -228,9 +232,10 @@ void direct_solver<T>::refine(double noise_variance)
             d_residual[k] = d_received[k] - simd::inner_product(&d_update[row_start(k)],
                                                                 matrix_row(k), d_memory + 1);
         improve(noise_variance);
-        if (energy(d_update) <= 1e-9 * energy(d_solution))
+        if (energy(d_update) <= settled * energy(d_solution))
             break;
     }
+    return energy(d_update) <= unsettled * energy(d_solution);
 }
 
 template <class T>
@@ -249,17 +254,21 @@ bool direct_solver<T>::solve(const channel_model& model, double noise_variance, 
 
     std::fill(d_solution.begin(), d_solution.end(), W(0));
     std::copy(d_received.begin(), d_received.end(), d_residual.begin());
+    bool is_resolved = true;
     if (feedback) {
         substitute_forwards(noise_variance);
         decide_backwards(ridge, *feedback, symbols, variances);
     } else {
         improve(noise_variance);
+        // Above this, rounding in the factor moves the solution by less than 1e-5.
         if (noise_variance < 1e4 * numerical_ridge)
-            refine(noise_variance);
+            is_resolved = refine(noise_variance);
         for (int n = 0; n < d_symbols; n++)
             symbols[n] = T(d_solution[d_memory + n]);
     }
-    return d_weakest_column >= vanishing_power * model.power() / d_counts.transmitters &&
+    // A pivot this far above the ridge is biased by it less than -60 dB.
+    return is_resolved &&
+           d_weakest_column >= vanishing_power * model.power() / d_counts.transmitters &&
            weakest_pivot >= 1e3 * numerical_ridge;
 }
 

@@ -42,7 +42,8 @@ private:
     void substitute_forwards(double noise_variance);
     void decide_backwards(double ridge, constellation sent, T* symbols, float* variances);
     //! Removes what the ridge and the squared condition number cost a solve without noise.
-    void refine(double noise_variance);
+    //! Returns false if some of it remains.
+    bool refine(double noise_variance);
 
     //! Where row k of H starts in the arrays that have `d_memory` spare entries in front.
     int row_start(int k) const { return (k / d_counts.receivers + 1) * d_counts.transmitters - 1; }

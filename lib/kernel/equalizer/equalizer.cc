@@ -1,4 +1,5 @@
 #include "kernel/require.h"
+#include "kernel/equalizer/lane_feedback.h"
 #include "kernel/equalizer/symbol_errors.h"
 #include "kernel/equalizer/worker_pool.h"
 #include <gnuradio/tlblock/kernel/equalizer.h>
@@ -24,6 +25,15 @@ void validate(const equalizer_options& options)
         require(sent.load >= 0 && sent.load <= qam::max_load, "a symbol carries from 0 to 12 bits");
 }
 
+template <class T>
+std::unique_ptr<lane_feedback<T>> make_lanes(const equalizer_options& options, block_layout layout,
+                                             int memory)
+{
+    if (options.feedback.empty() || !lane_feedback<T>::suits(layout.symbols(), memory))
+        return nullptr;
+    return std::make_unique<lane_feedback<T>>(layout.symbols(), memory, options.noise);
+}
+
 } // namespace
 
 template <class T>
@@ -33,6 +43,7 @@ struct equalizer<T>::worker {
     symbol_errors errors;
     buffer<T> samples;
     buffer<float> gains;
+    std::unique_ptr<lane_feedback<T>> lanes;
 };
 
 template <class T>
@@ -45,6 +56,8 @@ equalizer<T>::equalizer(channel_model::sptr model, block_layout layout, double n
     precoding = scheme::filling(precoding, layout.symbols());
     validate(d_options);
     d_jobs_at_once = precoding->type() == scheme::kind::matrices ? blocks_per_matrix_pass : 1;
+    if (!d_options.feedback.empty())
+        d_jobs_at_once = simd::lanes;
     // Whitening needs the direct solve, which feedback pays for anyway.
     const noise_shape whitened = d_options.feedback.empty() ? noise_shape() : d_options.noise;
     for (int thread = 0; thread < d_options.threads; thread++)
@@ -54,6 +67,7 @@ equalizer<T>::equalizer(channel_model::sptr model, block_layout layout, double n
             {precoding, d_options.noise, layout},
             buffer<T>(d_jobs_at_once * (layout.symbols() + symbols())),
             buffer<float>(symbols()),
+            make_lanes<T>(d_options, layout, d_model->memory()),
         });
     d_pool = std::make_unique<worker_pool>(d_options.threads, [this](int thread, int index) {
         const size_t first = size_t(index) * d_jobs_at_once;
@@ -68,8 +82,11 @@ equalizer<T>::~equalizer() = default;
 template <class T>
 void equalizer<T>::set_channel(channel_model::sptr model, double noise_variance)
 {
-    for (auto& each : d_workers)
+    for (auto& each : d_workers) {
         each->solver.set_channel(model, noise_variance);
+        if (model->memory() != d_model->memory())
+            each->lanes = make_lanes<T>(d_options, d_layout, model->memory());
+    }
     d_model = std::move(model);
     d_noise_variance = noise_variance;
 }
@@ -92,8 +109,11 @@ template <class T>
 void equalizer<T>::solve(worker& own, job* jobs, int count)
 {
     if (!d_options.feedback.empty()) {
-        for (int n = 0; n < count; n++)
-            solve_with_feedback(own, jobs[n]);
+        for (int first = 0, stop = 0; first < count; first = stop) {
+            while (stop < count && jobs[stop].step == jobs[first].step)
+                stop++;
+            solve_with_feedback(own, jobs + first, stop - first);
+        }
         return;
     }
     const size_t length = d_layout.symbols();
@@ -120,22 +140,38 @@ void equalizer<T>::solve(worker& own, job* jobs, int count)
 }
 
 template <class T>
-void equalizer<T>::solve_with_feedback(worker& own, job& block)
+void equalizer<T>::solve_with_feedback(worker& own, job* jobs, int count)
 {
-    const constellation sent = d_options.feedback[slot_of(block, d_options.feedback.size())];
-    const float power = sent.amplitude * sent.amplitude;
-    const bool is_silent = !(sent.load > 0 && power > 0 && std::isfinite(d_noise_variance / power));
-    block.report = {};
-    if (is_silent) {
-        std::fill_n(block.symbols, symbols(), T(0));
-    } else {
-        own.solver.set_noise_variance(d_noise_variance / power);
-        block.report = own.solver.solve(block.phase, block.step, block.received, block.symbols,
-                                        &sent, block.variances);
+    typename lane_feedback<T>::block blocks[simd::lanes];
+    bool is_worth_lanes = false;
+    for (int n = 0; n < count; n++) {
+        const job& each = jobs[n];
+        const constellation sent = d_options.feedback[slot_of(each, d_options.feedback.size())];
+        const double ridge = d_noise_variance / (sent.amplitude * sent.amplitude);
+        blocks[n] = {each.phase, ridge, sent, each.received, each.symbols, each.variances};
+        is_worth_lanes |= sent.load > 0 && lane_feedback<T>::may_resolve(*d_model, ridge);
     }
-    const bool is_known = !is_silent && !block.report.vanished && !block.report.invalid_input;
-    for (int k = 0, count = block.variances ? symbols() : 0; k < count; k++)
-        block.variances[k] = is_known ? power * block.variances[k] : unknown_variance;
+    if (own.lanes && is_worth_lanes)
+        own.lanes->solve(*d_model, jobs[0].step, blocks, count);
+
+    for (int n = 0; n < count; n++) {
+        job& each = jobs[n];
+        const auto& block = blocks[n];
+        const bool is_silent = !(block.sent.load > 0 && std::isfinite(block.ridge));
+        each.report = {};
+        each.report.used_direct = !is_silent;
+        if (is_silent) {
+            std::fill_n(each.symbols, symbols(), T(0));
+        } else if (!block.is_solved) {
+            own.solver.set_noise_variance(block.ridge);
+            each.report = own.solver.solve(each.phase, each.step, each.received, each.symbols,
+                                           &block.sent, each.variances);
+        }
+        const bool is_known = !is_silent && !each.report.vanished && !each.report.invalid_input;
+        const float power = block.sent.amplitude * block.sent.amplitude;
+        for (int k = 0, length = each.variances ? symbols() : 0; k < length; k++)
+            each.variances[k] = is_known ? power * each.variances[k] : unknown_variance;
+    }
 }
 
 template <class T>

@@ -3,59 +3,46 @@
 namespace gr::tlblock::kernel {
 
 namespace {
-//! Smallest power gain, relative to the largest, that is inverted as it is.
+//! Smallest power gain, relative to the largest, that is inverted as it is. Rounding is 1e-7
+//! of the largest, so the weakest bin is then still known to 1 %.
 constexpr float dynamic_range = 1e-5f;
+//! What the corner leaves in the trailing zeros acts like an error in the input. Magnified by the
+//! solve, it should stay below this: a third of what `iterative_solver` accepts at its end.
+constexpr double leak_tolerance = 1e-4;
 } // namespace
 
-template <class T>
-frozen_inverse<T>::frozen_inverse(const fft<T>& transform, int symbols)
+frozen_inverse::frozen_inverse(const planar_fft& transform, int symbols)
     : d_fft(transform), d_symbols(symbols), d_corner(transform.size() - symbols),
       d_weights(transform.stride()), d_samples(transform.stride()),
       d_multipliers(transform.stride())
 {
 }
 
-template <class T>
-bool frozen_inverse<T>::factor(const float* response, float ridge)
+bool frozen_inverse::factor(const float* response, float ridge)
 {
-    const int count = d_fft.spectrum_floats();
-    const auto gains = simd::squared_gains(response, d_weights.data(), count);
+    const int size = d_fft.size();
+    float* weights = d_weights.data();
+    simd::squared_gains(response, weights, size);
+    const auto gains = simd::extremes(weights, size);
     // One empty bin does no harm, since the trailing zeros fill it in. A band of them does.
     const float floor = dynamic_range * gains.largest;
-    if (!(gains.smallest_pair + ridge > 2 * floor))
+    if (!(gains.smallest + ridge > 2 * floor || d_fft.weakest_pair(weights) + ridge > 2 * floor))
         return false;
     d_is_floored = gains.smallest + ridge < floor;
     ridge = std::max(ridge, floor - gains.smallest);
     d_largest_weight = 1 / (gains.smallest + ridge);
-    simd::reciprocal(d_weights.data(), ridge, d_weights.data(), count);
-
-    // The multipliers' array is free here, but its leading samples must end up zero again.
-    float* real_weights = d_multipliers.data();
-    for (int i = 0; i < count; i += 2) {
-        real_weights[i] = d_weights[i];
-        real_weights[i + 1] = 0;
-    }
-    d_fft.inverse(real_weights, d_samples.data());
-    std::fill(d_multipliers.begin(), d_multipliers.end(), 0.0f);
-    return d_corner.factor(reinterpret_cast<const T*>(d_samples.data()));
+    simd::reciprocal(weights, ridge, 0, weights, size);
+    d_fft.inverse(weights, d_samples.data());
+    return d_corner.factor(d_samples.data(), size, leak_tolerance / std::sqrt(d_largest_weight));
 }
 
-template <class T>
-void frozen_inverse<T>::apply(float* spectrum, float* out)
+simd::weighed frozen_inverse::apply(float* spectrum, float* out)
 {
-    const int count = d_fft.spectrum_floats(), tail = d_symbols * parts<T>;
-    if (d_symbols < d_fft.size()) {
-        simd::product(spectrum, d_weights.data(), out, count);
-        d_fft.inverse(out, d_samples.data());
-        std::copy(&d_samples[tail], &d_samples[d_fft.sample_floats()], &d_multipliers[tail]);
-        d_corner.solve(reinterpret_cast<T*>(&d_multipliers[tail]));
-        d_fft.forward(d_multipliers.data(), out);
-        simd::add_scaled(spectrum, -1, out, spectrum, count);
-    }
-    simd::product(spectrum, d_weights.data(), out, count);
+    const int size = d_fft.size();
+    d_fft.convolve(spectrum, d_weights.data(), out);
+    d_corner.solve(out + d_symbols, d_multipliers.data() + d_symbols, size);
+    d_fft.forward(d_multipliers.data(), out);
+    return simd::subtract_and_weigh(spectrum, out, d_weights.data(), out, size);
 }
-
-template class frozen_inverse<float>;
-template class frozen_inverse<cfloat>;
 
 } // namespace gr::tlblock::kernel

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernel/math/fft.h"
+#include "kernel/math/simd.h"
 #include "kernel/equalizer/toeplitz_inverse.h"
 
 namespace gr::tlblock::kernel {
@@ -12,18 +12,17 @@ namespace gr::tlblock::kernel {
  * W alone would put energy after the last symbol; a small Toeplitz system gives the multipliers
  * that force those samples to zero.
  */
-template <class T>
 class frozen_inverse
 {
 public:
-    frozen_inverse(const fft<T>& transform, int symbols);
+    frozen_inverse(const planar_fft& transform, int symbols);
 
     //! Takes the channel's spectrum. Returns false if single precision cannot resolve it.
     bool factor(const float* response, float ridge);
 
     //! Sets `out` to the inverse times `spectrum`. What `spectrum` holds after the last symbol
     //! is ignored, and replaced by the least that keeps rounding errors small.
-    void apply(float* spectrum, float* out);
+    simd::weighed apply(float* spectrum, float* out);
 
     //! The largest factor by which the inverse scales any vector, roughly.
     float largest_weight() const { return d_largest_weight; }
@@ -32,22 +31,12 @@ public:
     bool is_floored() const { return d_is_floored; }
 
 private:
-    const fft<T>& d_fft;
+    const planar_fft& d_fft;
     int d_symbols;
     float d_largest_weight = 0;
     bool d_is_floored = false;
-    toeplitz_inverse<wide<T>> d_corner;
+    toeplitz_inverse d_corner;
     buffer<float> d_weights, d_samples, d_multipliers;
 };
-
-//! The real part of the inner product of the signals behind two spectra, times the FFT's size.
-template <class T>
-float spectral_dot(const fft<T>& transform, const float* a, const float* b)
-{
-    const int count = transform.spectrum_floats();
-    const float sum = simd::dot(a, b, count);
-    // Half a spectrum stands for the other half too, except at its two ends.
-    return is_complex<T> ? sum : 2 * sum - a[0] * b[0] - a[count - 2] * b[count - 2];
-}
 
 } // namespace gr::tlblock::kernel

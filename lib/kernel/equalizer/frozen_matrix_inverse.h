@@ -2,7 +2,6 @@
 
 #include "kernel/equalizer/bin_inverses.h"
 #include "kernel/equalizer/block_toeplitz_inverse.h"
-#include "kernel/math/fft.h"
 
 namespace gr::tlblock::kernel {
 
@@ -12,7 +11,7 @@ template <class T>
 class frozen_matrix_inverse
 {
 public:
-    frozen_matrix_inverse(const fft<T>& transform, int symbols, stream_counts counts);
+    frozen_matrix_inverse(const planar_fft& transform, int symbols, stream_counts counts);
 
     //! Takes each path's spectrum. Returns false if single precision cannot resolve them.
     bool factor(const float* responses, float ridge);
@@ -26,14 +25,13 @@ public:
     float understatement() const { return d_understatement; }
 
 private:
-    //! Returns whether single precision resolves every bin.
+    //! Returns whether single precision resolves every bin. Leaves 1 / trace(W) in `d_spectrum`.
     bool invert_bins(const float* responses, float ridge);
     void weigh(const float* spectra, int stream, float* out) const;
 
-    const fft<T>& d_fft;
+    const planar_fft& d_fft;
     int d_symbols, d_streams, d_zeros;
-    //! The paired weight is the largest that two neighbouring bins both reach.
-    float d_largest_weight = 0, d_paired_weight = 0, d_understatement = 1;
+    float d_largest_weight = 0, d_understatement = 1;
     bin_inverses d_weights;
     block_toeplitz_inverse<wide<T>> d_corner;
     buffer<wide<T>> d_lags, d_tails;

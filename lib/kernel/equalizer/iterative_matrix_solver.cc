@@ -1,5 +1,4 @@
 #include "kernel/equalizer/iterative_matrix_solver.h"
-#include "kernel/equalizer/frozen_inverse.h"
 #include <limits>
 
 namespace gr::tlblock::kernel {
@@ -21,7 +20,7 @@ constexpr int largest_corner = 2896;
 template <class T>
 iterative_matrix_solver<T>::iterative_matrix_solver(int symbols, int memory, stream_counts counts)
     : d_counts(counts), d_symbols(symbols), d_rows(symbols + memory),
-      d_fft(fft<T>::fast_size(d_rows)), d_stride(d_fft.stride()),
+      d_fft(planar_fft::size_from(d_rows)), d_stride(d_fft.stride()),
       d_expansion(d_fft, d_rows, memory, counts.paths()), d_frozen(d_fft, symbols, counts),
       d_received(counts.receivers * d_stride), d_spectra(legendre::max_terms * d_received.size()),
       d_signals(legendre::max_terms * d_stride)
@@ -33,7 +32,8 @@ iterative_matrix_solver<T>::iterative_matrix_solver(int symbols, int memory, str
 template <class T>
 bool iterative_matrix_solver<T>::suits(int symbols, int memory, stream_counts counts)
 {
-    return (fft<T>::fast_size(symbols + memory) - symbols) * counts.transmitters <= largest_corner;
+    return (planar_fft::size_from(symbols + memory) - symbols) * counts.transmitters <=
+           largest_corner;
 }
 
 template <class T>
@@ -48,7 +48,7 @@ double iterative_matrix_solver<T>::dot(const buffer<float>& a, const buffer<floa
 {
     double sum = 0;
     for (size_t at = 0; at < a.size(); at += d_stride)
-        sum += spectral_dot(d_fft, &a[at], &b[at]);
+        sum += simd::dot(&a[at], &b[at], d_fft.floats());
     return sum;
 }
 
@@ -57,7 +57,7 @@ void iterative_matrix_solver<T>::add(const buffer<float>& a, float gain, const b
                                      buffer<float>& out) const
 {
     for (size_t at = 0; at < a.size(); at += d_stride)
-        simd::add_scaled(&a[at], gain, &b[at], &out[at], d_fft.spectrum_floats());
+        simd::add_scaled(&a[at], gain, &b[at], &out[at], d_fft.floats());
 }
 
 template <class T>
@@ -66,7 +66,7 @@ bool iterative_matrix_solver<T>::solve(const channel_model& model, double noise_
                                        T* const* symbols, double budget, int& iterations)
 {
     const auto [receivers, streams] = d_counts;
-    const double transform = 2 * fft<T>::cost(d_fft.size());
+    const double transform = 2 * planar_fft::cost(d_fft.size());
     const double corner = 0.25 * parts<T> * std::pow((d_fft.size() - d_symbols) * streams, 2);
     d_ridge = std::min(noise_variance / model.power(), 1e30);
     if (budget < (4 * d_counts.paths() + 10 * receivers) * transform + (3 + streams) * corner ||
@@ -75,17 +75,14 @@ bool iterative_matrix_solver<T>::solve(const channel_model& model, double noise_
     const double iteration_cost =
         2 * (d_expansion.terms() * receivers + streams) * transform + corner;
 
-    const float scale = 1 / std::sqrt(model.power());
     for (int r = 0; r < receivers; r++)
-        for (int i = 0; i < d_rows * parts<T>; i++)
-            d_received[r * d_stride + i] = scale * floats(received[r])[i];
+        simd::split(received[r], d_rows, d_expansion.scale(), &d_received[r * d_stride],
+                    d_fft.size());
     if (!iterate(int(std::min(budget / iteration_cost, 300.0)), iterations))
         return false;
     for (int stream = 0; stream < streams; stream++) {
         d_fft.inverse(&d_solution[stream * d_stride], d_signals.data());
-        const float unscale = 1.0f / d_fft.size();
-        for (int i = 0; i < d_symbols * parts<T>; i++)
-            floats(symbols[stream])[i] = unscale * d_signals[i];
+        simd::join(d_signals.data(), d_fft.size(), 1.0f / d_fft.size(), symbols[stream], d_symbols);
     }
     return true;
 }
@@ -105,6 +102,7 @@ bool iterative_matrix_solver<T>::prepare(const channel_model& model, double phas
         if (energy < weakest_stream * model.power() / d_counts.transmitters)
             return false;
     }
+    d_expansion.transform(d_expansion.terms());
     if (!d_frozen.factor(d_expansion.responses(), d_ridge))
         return false;
     d_hidden_gain = hidden_gain(model) * d_frozen.understatement();
@@ -115,8 +113,11 @@ bool iterative_matrix_solver<T>::prepare(const channel_model& model, double phas
         std::sqrt(std::max(d_expansion.power_from(0), 1.0)) *
         std::min(most, std::sqrt(d_frozen.largest_weight() * d_hidden_gain));
     const double needed = expansion_tolerance / std::max(amplification, 1.0);
-    return model.span(d_expansion.terms() - 1, needed) >= d_rows * step ||
-           d_expansion.expand(model, phase, step, needed);
+    if (model.span(d_expansion.terms() - 1, needed) < d_rows * step &&
+        !d_expansion.expand(model, phase, step, needed))
+        return false;
+    d_expansion.transform(d_expansion.terms());
+    return true;
 }
 
 /*!
@@ -131,7 +132,7 @@ template <class T>
 double iterative_matrix_solver<T>::hidden_gain(const channel_model& model)
 {
     const auto [receivers, streams] = d_counts;
-    const int terms = d_expansion.terms(), count = d_fft.spectrum_floats();
+    const int terms = d_expansion.terms(), count = d_fft.size();
     if (terms == 1)
         return 1;
     legendre::row sizes{};
@@ -155,12 +156,11 @@ double iterative_matrix_solver<T>::hidden_gain(const channel_model& model)
             if (row == column)
                 simd::add_scaled(variation, 1, entry, variation, count);
         }
-    const auto largest_root = [&](const float* values, float* scratch) {
-        return std::pow(double(simd::squared_gains(values, scratch, count).largest), 0.25);
+    const auto largest_root = [&](const float* values) {
+        return std::sqrt(std::max<double>(simd::extremes(values, count).largest, 0));
     };
-    const double by_weights = 1 / std::max(1 - largest_root(mismatch, entry), 1e-9);
-    const double by_ridge =
-        1 + (largest_root(variation, entry) + 1e-10) / std::sqrt(d_ridge + 1e-40);
+    const double by_weights = 1 / std::max(1 - largest_root(mismatch), 1e-9);
+    const double by_ridge = 1 + (largest_root(variation) + 1e-10) / std::sqrt(d_ridge + 1e-40);
     const double gain = std::min(by_weights, by_ridge);
     // The search costs about a third of an iteration, which a small gain does not repay.
     return std::pow(gain < 10 ? gain : std::min(gain, growth_near_zeros(mismatch)), 2);
@@ -175,16 +175,13 @@ double iterative_matrix_solver<T>::hidden_gain(const channel_model& model)
 template <class T>
 double iterative_matrix_solver<T>::growth_near_zeros(const float* mismatch) const
 {
-    const int size = d_fft.size(), bins = d_fft.spectrum_floats() / 2;
-    const auto at = [&](int f) {
-        f += f < 0 ? size : f >= size ? -size : 0;
-        return mismatch[2 * (f < bins ? f : size - f)];
-    };
+    const int size = d_fft.size();
+    const auto at = [&](int f) { return mismatch[d_fft.bin_positions()[f < size ? f : f - size]]; };
     double least = std::numeric_limits<double>::infinity();
     // Further apart, the growth would pass the largest gain that is of any use.
     for (int apart = 1; apart <= 4 && least > 30; apart++) {
         float worst = 0;
-        for (int f = -apart; f < bins; f++)
+        for (int f = 0; f < size; f++)
             worst = std::max(worst, std::min(at(f), at(f + apart)));
         if (const double m = std::sqrt(worst); m < 1)
             least = std::min(least, std::exp(two_pi / 4 * m * (apart + 1)) / (1 - m));
@@ -197,7 +194,7 @@ void iterative_matrix_solver<T>::normal_product(const buffer<float>& x, const fl
                                                 float sign, buffer<float>& out)
 {
     const auto [receivers, streams] = d_counts;
-    const int terms = d_expansion.terms(), count = d_fft.spectrum_floats();
+    const int terms = d_expansion.terms(), count = d_fft.size();
     for (int r = 0; r < receivers; r++) {
         float* spectrum = &d_spectra[r * d_stride];
         for (int p = 0; p < terms; p++) {
@@ -207,7 +204,7 @@ void iterative_matrix_solver<T>::normal_product(const buffer<float>& x, const fl
         }
         simd::weigh_and_spread(d_signals.data(), d_expansion.weights(),
                                offset ? offset + r * d_stride : nullptr, sign / d_fft.size(), terms,
-                               terms, d_stride, d_fft.sample_floats());
+                               d_stride, count);
         for (int p = 0; p < terms; p++)
             d_fft.forward(&d_signals[p * d_stride], spectrum + p * receivers * d_stride);
     }
@@ -221,13 +218,18 @@ void iterative_matrix_solver<T>::normal_product(const buffer<float>& x, const fl
 template <class T>
 void iterative_matrix_solver<T>::measure_solution()
 {
-    const float scale = 1.0f / d_fft.size();
+    const int size = d_fft.size();
+    const float scale = 1.0f / size;
     float* samples = d_signals.data();
     for (size_t at = 0; at < d_solution.size(); at += d_stride) {
         d_fft.inverse(&d_solution[at], samples);
-        for (int i = 0; i < d_symbols * parts<T>; i++)
-            samples[i] *= scale;
-        std::fill(samples + d_symbols * parts<T>, samples + d_fft.sample_floats(), 0.0f);
+        for (int part = 0; part < 2; part++) {
+            float* plane = samples + part * size;
+            const int kept = part < parts<T> ? d_symbols : 0;
+            for (int i = 0; i < kept; i++)
+                plane[i] *= scale;
+            std::fill(plane + kept, plane + size, 0.0f);
+        }
         d_fft.forward(samples, &d_solution[at]);
     }
     normal_product(d_solution, d_received.data(), -1, d_residual);
@@ -244,7 +246,7 @@ bool iterative_matrix_solver<T>::iterate(int max_iterations, int& iterations)
     for (int stream = 0; stream < streams; stream++)
         simd::sum_correlations({response(0, 0, stream), streams * d_stride},
                                {d_spectra.data(), d_stride}, receivers, 1, nullptr,
-                               &d_residual[stream * d_stride], d_fft.spectrum_floats());
+                               &d_residual[stream * d_stride], d_fft.size());
     d_frozen.apply(d_residual.data(), d_solution.data());
 
     iterations = 0;

@@ -46,9 +46,9 @@ private:
 
     stream_counts d_counts;
     int d_symbols, d_rows;
-    fft<T> d_fft;
+    planar_fft d_fft;
     ptrdiff_t d_stride;
-    block_expansion<T> d_expansion;
+    block_expansion d_expansion;
     frozen_matrix_inverse<T> d_frozen;
     float d_ridge = 0;
     //! The error may exceed the correction by this factor.

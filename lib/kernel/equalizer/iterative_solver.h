@@ -1,13 +1,14 @@
 #pragma once
 
-#include "kernel/equalizer/block_expansion.h"
+#include "kernel/equalizer/doppler_frame.h"
 #include "kernel/equalizer/frozen_inverse.h"
 
 namespace gr::tlblock::kernel {
 
 /*!
  * The tall solve by conjugate gradients on spectra, preconditioned by the block's mean channel.
- * A slowly varying block takes one to three iterations of a few FFTs each.
+ * A slowly varying block takes one to three iterations of a few FFTs each. Real samples are
+ * solved as complex ones.
  */
 template <class T>
 class iterative_solver
@@ -29,19 +30,20 @@ private:
 
     //! out = H^H (offset + sign H x) + sign ridge x, using the first `terms` of the expansion.
     void normal_product(const float* x, const float* offset, float sign, int terms, float* out);
-    float dot(const buffer<float>& a, const buffer<float>& b) const;
 
     int d_symbols, d_rows;
-    fft<T> d_fft;
-    block_expansion<T> d_expansion;
-    frozen_inverse<T> d_frozen;
+    planar_fft d_fft;
+    block_expansion d_expansion;
+    doppler_frame d_frame;
+    bool d_uses_frame = false;
+    frozen_inverse d_frozen;
     const channel_model* d_model = nullptr;
     float d_ridge = 0;
     //! How much the solve magnifies a relative error in the taps.
     double d_amplification = 1;
     double d_hidden_gain = 0;
     buffer<float> d_received, d_solution, d_residual, d_correction, d_direction, d_product;
-    buffer<float> d_spectra, d_signals;
+    buffer<float> d_signals;
 };
 
 } // namespace gr::tlblock::kernel

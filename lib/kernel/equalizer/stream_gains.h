@@ -1,7 +1,6 @@
 #pragma once
 
 #include "kernel/equalizer/bin_inverses.h"
-#include "kernel/math/fft.h"
 #include <algorithm>
 
 namespace gr::tlblock::kernel {
@@ -12,9 +11,8 @@ class stream_gains
 {
 public:
     stream_gains(stream_counts counts, int memory)
-        : d_counts(counts), d_width(memory + 1), d_fft(fft<cfloat>::fast_size(8 * d_width)),
-          d_weights(counts, d_fft.spectrum_floats(), d_fft.stride()),
-          d_taps(counts.paths() * d_width), d_padded(d_fft.size()),
+        : d_counts(counts), d_width(memory + 1), d_fft(planar_fft::size_from(8 * d_width)),
+          d_weights(counts, d_fft), d_taps(counts.paths() * d_width), d_padded(d_fft.floats()),
           d_responses(size_t(counts.paths()) * d_fft.stride())
     {
     }
@@ -25,8 +23,8 @@ public:
         const double scale = 1 / std::sqrt(model.power());
         for (size_t path = 0; path < size_t(d_counts.paths()); path++) {
             for (int l = 0; l < d_width; l++)
-                d_padded[l] = cfloat(scale * d_taps[path * d_width + l]);
-            d_fft.forward(floats(d_padded.data()), &d_responses[path * d_fft.stride()]);
+                d_fft.put(cfloat(scale * d_taps[path * d_width + l]), &d_padded[l]);
+            d_fft.forward(d_padded.data(), &d_responses[path * d_fft.stride()]);
         }
         d_ridge = std::min(noise_variance / model.power(), 1e12);
         d_weights.invert(d_responses.data(), d_ridge, loading);
@@ -37,7 +35,7 @@ public:
         const float* weights = d_weights.entry(stream, stream);
         double sum = 0;
         for (int f = 0; f < d_fft.size(); f++)
-            sum += weights[2 * f];
+            sum += weights[f];
         return std::max(smallest_gain, 1 - d_ridge * sum / d_fft.size());
     }
 
@@ -49,12 +47,11 @@ private:
 
     stream_counts d_counts;
     int d_width;
-    fft<cfloat> d_fft;
+    planar_fft d_fft;
     bin_inverses d_weights;
     double d_ridge = 0;
     buffer<cdouble> d_taps;
-    buffer<cfloat> d_padded;
-    buffer<float> d_responses;
+    buffer<float> d_padded, d_responses;
 };
 
 } // namespace gr::tlblock::kernel

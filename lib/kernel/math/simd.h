@@ -6,66 +6,82 @@
 /*!
  * Vector loops, compiled for each instruction set and chosen at run time.
  *
- * Single-precision loops count in floats, a complex number being two. They round `count` up to
- * whole vectors, so their arrays need `padding` spare floats. An argument with a `stride` is
- * several arrays, that many elements apart.
+ * A loop that takes a `size` works on the arrays of a `planar_fft` of that size. One that takes a
+ * `count` of floats rounds it up to whole vectors, so its arrays need `padding` spare floats.
+ * An argument with a `stride` is several arrays, that many elements apart.
  */
 namespace gr::tlblock::kernel::simd {
 
 constexpr int padding = 16;
 
-// Emulator (simd_filter.cc).
+//! Arrays that lie `stride` floats apart.
+struct spectra {
+    const float* first;
+    ptrdiff_t stride = 0;
+};
+
+// Filtering (simd_filter.cc).
+
+//! Copies exactly `count` samples into, or out of, planes `size` apart, times `gain`.
+//! Real samples have no use for the second plane, and leave it alone.
+void split(const float* in, int count, float gain, float* planes, int size);
+void split(const cfloat* in, int count, float gain, float* planes, int size);
+void join(const float* planes, int size, float gain, float* out, int count);
+void join(const float* planes, int size, float gain, cfloat* out, int count);
 
 //! out[p] = sum_n x[n] * sum_q mix[p * (terms + 2) + q] * table[n][q], for n < inputs,
-//! p < terms <= 4 and q < terms + 2.
+//! p < terms <= 4 and q < terms + 2. With `pairs`, out[p] gets terms 2p and j times 2p + 1.
 void mix_and_multiply(const float* table, const float* mix, const float* x, int inputs, float* out,
-                      int terms, int stride, int count);
-
-//! out[p] = sum_n x[n] * table[n][p] for n < inputs and p < terms <= 8.
-void multiply_and_sum(const float* table, const float* x, int inputs, float* out, int terms,
-                      int stride, int count);
-
-//! out[p] = x * table[p] for p < terms.
-inline void multiply_each(const float* table, const float* x, float* out, int terms, int stride,
-                          int count)
-{
-    multiply_and_sum(table, x, 1, out, terms, stride, count);
-}
+                      int terms, bool pairs, int stride, int size);
 
 //! out = sum_p u^p * in[p] with u = start + slope * index. Writes exactly `count` floats.
-void horner(const float* in, const float* index, float start, float slope, float* out, int terms,
-            int stride, int count);
+void horner(spectra in, int terms, const float* index, float start, float slope, float* out,
+            int count);
+//! The same from planes `size` apart, for exactly `count` samples. With `are_ends`, the two
+//! terms are the values at u = 0 and at u = 1.
+void horner(spectra in, int terms, const float* index, float start, float slope, cfloat* out,
+            int count, int size, bool are_ends);
 
-//! out[n] = sum_l taps[l] * x[n - l]; `count` is in samples, and the padding is four vectors.
-void fir(const float* x, const float* taps, int tap_count, float* out, int count);
-void fir(const cfloat* x, const cfloat* taps, int tap_count, cfloat* out, int count);
-//! The sum of `fir` over several inputs, each with its own taps and `parts` floats to a sample.
-void fir_sum(const float* x, int x_stride, const float* taps, int taps_stride, int inputs,
-             int tap_count, float* out, int count, int parts);
+//! out[n] = sum_l taps[l] * x[n - l], summed over several inputs with their own taps.
+//! `count` is in samples of `parts` floats, and the padding is four vectors.
+void fir_sum(spectra x, spectra taps, int inputs, int tap_count, float* out, int count, int parts);
 
-// Iterative solver (simd_spectra.cc).
+// Spectra and their signals (simd_spectra.cc).
 
-//! With v = offset + gain * (in[0] + sum_p weights[p] * in[p]) over 0 < p < in_terms, replaces
-//! in[0] by v and in[p] by weights[p] * v for 0 < p < out_terms. A null `offset` is zero.
-void weigh_and_spread(float* in, const float* weights, const float* offset, float gain,
-                      int in_terms, int out_terms, int stride, int count);
+//! out = offset + gain * sum_i a[i] * b[i], bin by bin. A null `offset` is zero, and `out` may
+//! be any of the inputs.
+void sum_products(spectra a, spectra b, int terms, float gain, const float* offset, float* out,
+                  int size);
+//! The same with conj(a[i]).
+void sum_correlations(spectra a, spectra b, int terms, float gain, const float* offset, float* out,
+                      int size);
 
-//! out = gain * x + sum_p conj(table[p]) * in[p]; `out` may be `x`.
-void correlate_sum(const float* table, const float* in, float gain, const float* x, float* out,
-                   int terms, int stride, int count);
+//! With v = offset + gain * (in[0] + sum_p weights[p] * in[p]) over 0 < p < terms, replaces
+//! in[0] by v and in[p] by weights[p] * v. The weights are real, and a null `offset` is zero.
+void weigh_and_spread(float* in, const float* weights, const float* offset, float gain, int terms,
+                      int stride, int size);
 
-struct gain_statistics {
-    float smallest, largest;
-    //! Smallest, over neighbouring bins, of the larger of the two.
-    float smallest_pair;
+struct weighed {
+    //! The real parts of out^H out and of x^H out.
+    float energy, alignment;
 };
-//! Sets both floats of each bin of `out` to |spectrum|^2. Counts exactly.
-gain_statistics squared_gains(const float* spectrum, float* out, int count);
+//! Takes `less` from `x`, and then sets out = weights * x, for one plane of real weights.
+weighed subtract_and_weigh(float* x, const float* less, const float* weights, float* out, int size);
 
-//! out = 1 / (x + offset).
-void reciprocal(const float* x, float offset, float* out, int count);
-//! out = a * b, float by float.
-void product(const float* a, const float* b, float* out, int count);
+//! Sets one plane to |spectrum|^2.
+void squared_gains(const float* spectrum, float* out, int size);
+
+//! Multiplies by `gain`, and then clips the magnitudes at 1.
+void limit(float* values, float gain, int size);
+
+struct range {
+    float smallest, largest;
+};
+//! Of one plane.
+range extremes(const float* values, int size);
+
+//! out = 1 / max(x + offset, floor).
+void reciprocal(const float* x, float offset, float floor, float* out, int count);
 //! out = a + gain * b.
 void add_scaled(const float* a, float gain, const float* b, float* out, int count);
 //! Counts exactly.

@@ -51,7 +51,12 @@ void add_rows(const double* rows, ptrdiff_t stride, const double* weights, int r
               double* out, int count, bool triangular)
 {
     stride *= Parts;
-    for (int j = 0; j < count * Parts; j += 4 * double_lanes) {
+    int j = 0;
+    // Real rows have only one sum for each vector, and four would keep the adders waiting.
+    if (Parts == 1 && !triangular)
+        for (; j + 8 * double_lanes <= count; j += 8 * double_lanes)
+            add_columns<1, 8>(rows + j, stride, weights, row_count, out + j, count - j);
+    for (; j < count * Parts; j += 4 * double_lanes) {
         const int left = count * Parts - j;
         const int used = triangular ? std::min(row_count, left / Parts) : row_count;
         if (left > 2 * double_lanes)

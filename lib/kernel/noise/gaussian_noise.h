@@ -4,8 +4,8 @@
 #include "kernel/noise/gaussian_source.h"
 #include "kernel/channel/phase_cells.h"
 #include "kernel/require.h"
-#include "kernel/math/simd.h"
 #include <gnuradio/tlblock/kernel/noise_generator.h>
+#include <volk/volk.h>
 #include <utility>
 
 namespace gr::tlblock::kernel {
@@ -83,8 +83,10 @@ private:
     const T* samples(int region)
     {
         if (!d_white_gain && std::exchange(d_coloured_region, region) != region) {
-            simd::multiply_each(&d_responses[region * d_fft.stride()], d_spectrum.data(),
-                                d_product.data(), 1, 0, d_fft.spectrum_floats());
+            const auto bins = [](float* at) { return reinterpret_cast<cfloat*>(at); };
+            volk_32fc_x2_multiply_32fc(bins(d_product.data()), bins(d_spectrum.data()),
+                                       bins(&d_responses[region * d_fft.stride()]),
+                                       d_fft.spectrum_floats() / 2);
             d_fft.inverse(d_product.data(), d_coloured.data());
         }
         return reinterpret_cast<const T*>((d_white_gain ? d_white : d_coloured).data()) + d_history;

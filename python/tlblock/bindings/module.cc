@@ -5,6 +5,7 @@ namespace py = pybind11;
 void bind_batch_block(py::module& module);
 void bind_blocks(py::module& module);
 void bind_byte_merge(py::module& module);
+void bind_correlator(py::module& module);
 void bind_kernels(py::module& module);
 void bind_lag_moments(py::module& module);
 void bind_ldpc(py::module& module);
@@ -24,6 +25,7 @@ PYBIND11_MODULE(_native, module)
     py::module_::import("gnuradio.gr");
     module.attr("version") = TLBLOCK_VERSION;
     bind_kernels(module);
+    bind_correlator(module);
     bind_lag_moments(module);
     bind_ldpc(module);
     bind_link(module);

@@ -1,4 +1,5 @@
 #include "arrays.h"
+#include "kernel/math/instruction_set.h"
 #include <gnuradio/tlblock/kernel/equalizer.h>
 #include <gnuradio/tlblock/kernel/fft_planning.h>
 
@@ -109,4 +110,6 @@ void bind_schemes(py::module& module)
     bind_transform<float>(module, "transform_f");
     bind_equalizer(module);
     module.def("use_repeatable_ffts", &kernel::use_repeatable_ffts);
+    module.def("instruction_sets", &kernel::instruction_sets);
+    module.def("use_instruction_set", &kernel::use_instruction_set, "name"_a);
 }

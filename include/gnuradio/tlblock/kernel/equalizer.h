@@ -50,7 +50,7 @@ private:
     struct worker;
     int slot_of(const job& block, int slots) const;
     void solve(worker& own, job* jobs, int count);
-    void solve_with_feedback(worker& own, job& block);
+    void solve_with_feedback(worker& own, job* jobs, int count);
     void weigh(worker& own, job& block, int slot);
 
     const block_layout d_layout;

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..acquisition import MAX_CARRIER_OFFSET, MAX_CARRIER_SHARE, limited
+from ... import _native
+from ..acquisition import MAX_CARRIER_OFFSET, MAX_CARRIER_SHARE
 from .grid import Grid
 
 # Peaks over the mean. Noise passes the first once in a million samples, and then the second about
@@ -22,6 +23,8 @@ _SECONDS, _MOST_SAMPLES, _FEWEST_BLOCKS = 0.006, 1 << 17, 12
 _FINER = 16
 # Levels are judged from every so many values, which is much faster and as good.
 _THINNING = 13
+# The limiters' levels, in medians. Gaussian noise passes them in 2⁻⁴ of its samples and 2⁻⁹ of its bins.
+_SAMPLE_LIMIT, _BIN_LIMIT = 2, 3
 
 
 class Search:
@@ -34,32 +37,29 @@ class Search:
         wanted = max(min(_SECONDS * sample_rate, _MOST_SAMPLES), _FEWEST_BLOCKS * grid.period)
         self.span = 1 << math.ceil(math.log2(wanted))
         self.step = (self.span // grid.period - 3) * grid.period
-        self._templates = fft.fft(grid.bodies(grid.known[:2]), self.span).conj()
-        strength = np.abs(self._templates[0])
-        self._in_band = np.flatnonzero(strength > strength.max() / 2)[::_THINNING]
+        templates = fft.fft(grid.bodies(grid.known[:2]), self.span).conj()
+        strength = np.abs(templates[0])
+        in_band = np.flatnonzero(strength > strength.max() / 2)[::_THINNING]
+        self._correlator = _native.limited_correlator(
+            templates, in_band, _THINNING, _SAMPLE_LIMIT, _BIN_LIMIT
+        )
         offset = min(MAX_CARRIER_OFFSET / sample_rate, MAX_CARRIER_SHARE)
         self._most_tones = math.ceil(offset * grid.size) + 2
 
     def find(self, samples: np.ndarray) -> Iterator[tuple[float, float]]:
         """Each candidate's strongest arrival, and its carrier in cycles a sample."""
-        from scipy import fft
-
         period = self._grid.period
         if len(samples) < 2 * period or not samples.any():
             return
-        samples = samples - samples.mean()
-        # Limiting in time tames impulses, and limiting in frequency tames carriers. Gaussian noise
-        # passes these limits in 2⁻⁴ of its samples and 2⁻⁹ of its bins.
-        spectrum = fft.fft(limited(samples, 2 * _median(samples[::_THINNING])), self.span)
-        spectrum = limited(spectrum, 3 * _median(spectrum[self._in_band]))
-        rising, falling = fft.ifft(spectrum * self._templates[0], overwrite_x=True), None
-        power = np.square(np.abs(rising[: self.step + period])).reshape(-1, period)
-        means = np.pad(power.mean(axis=1), (1, 0), "edge")
-        floors = (means[:-2] + means[1:-1] + means[2:]) / 3
-        for row in np.flatnonzero(power[:-1].max(axis=1) > _RISING * floors):
-            if falling is None:
-                falling = fft.ifft(spectrum * self._templates[1], overwrite_x=True)
-            peak = int(row * period + power[row].argmax())
+        self._correlator.take(samples)
+        means, peaks = self._correlator.summarise(0, self.step // period + 1, period)
+        floors = (np.concatenate([means[:1], means[:-2]]) + means[:-1] + means[1:]) / 3
+        rows = np.flatnonzero(peaks[:-1] > _RISING * floors)
+        if not len(rows):
+            return
+        rising, falling = map(self._correlator.correlate, (0, 1))
+        for row in rows:
+            peak = int(row * period + np.abs(rising[row * period :][:period]).argmax())
             lags = peak + period + np.arange(-2 * self._most_tones, 2 * self._most_tones + 1)
             if np.abs(falling.take(lags, mode="wrap")).max() ** 2 > _FALLING * floors[row]:
                 tones = self._lateness(rising, falling, peak, floors[row]) / 2
@@ -79,7 +79,3 @@ class Search:
         return float(
             between[np.abs(np.sinc(between[:, None] - near) @ match[near]).argmax()] - most
         )
-
-
-def _median(values: np.ndarray) -> float:
-    return float(np.partition(np.abs(values), len(values) // 2)[len(values) // 2])
