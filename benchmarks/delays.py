@@ -84,7 +84,7 @@ def stall() -> Iterator[Row]:
     tagged, plain = (block_trial(make, y, repeats * len(y), tags) for tags in ([tag], []))
     note = _median_milliseconds(first_cycle) + ", spread over the first mains cycle"
     yield Row("Stall for a new channel, emulator", note=note)
-    note = _median_milliseconds(lambda: len(y) / tagged() - len(y) / plain())
+    note = _median_milliseconds(lambda: len(y) / tagged().wall - len(y) / plain().wall)
     yield Row("Stall for a new estimate, equalizer", note=note)
 
 

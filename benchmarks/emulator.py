@@ -5,24 +5,32 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, filter, tlblock
+from gnuradio import blocks, filter, gr, tlblock
 from gnuradio.tlblock.model.matrix import ChannelMatrix
 
 from .harness import (
     SIGNAL_LENGTH,
+    Attach,
+    Mains,
     Row,
+    Speed,
     Trial,
-    block_trial,
+    call_trial,
     compare,
-    cpu_trial,
     error_db,
+    filtered,
     flowgraph_trial,
+    one_block,
+    output_of,
     random_channel,
-    tracked_mains,
+    source_of,
+    timed,
     white,
 )
 
-ITEMS = 60_000_000
+ITEMS = 40_000_000
+#: The emulator's default accuracy.
+WORST_DB = -80
 #: The most that a square matrix with this many ports may cost, in single paths.
 MATRIX_COSTS = {2: 3, 4: 9}
 #: Shorter channels are filtered tap by tap, with no transforms to share.
@@ -31,44 +39,82 @@ FFT_MEMORY = 10
 CHUNK = 16384
 
 
-def accuracy_db(channel: Any, apply: Any = None) -> float:
-    """Of the channel's own `apply`, or another, against the float64 Zadeh sum."""
-    x = white(30_000, real=channel.is_real)
-    turns = 2j * np.pi * np.arange(len(x)) * channel.mains_hz / channel.sample_rate
-    exact = sum(
-        np.exp(m * turns) * np.convolve(x, taps)[: len(x)]
-        for m, taps in enumerate(channel.coefficients, -channel.basis.order)
-    )
-    return error_db((apply or channel.apply)(x), exact)
+def _accuracy_db(y: np.ndarray, channel: Any, x: np.ndarray, mains: Mains) -> float:
+    """At samples across a mains cycle, but short of the end, which `fft_filter` holds back."""
+    samples = np.arange(0, len(x) - 4096, 13)
+    return error_db(y[samples], filtered(channel, x, samples, mains))
 
 
-def _against_one_filter(label: str, channel: Any, tags: Any = (), **more: Any) -> Row:
-    real = channel.is_real
-    ours = tlblock.lptv_channel_ff if real else tlblock.lptv_channel_cc
-    theirs = filter.fft_filter_fff if real else filter.fft_filter_ccc
-    signal = white(SIGNAL_LENGTH, real=real)
+def _compare(
+    label: str, channel: Any, peer: str, theirs: Attach, peer_items: int, **more: Any
+) -> Row:
+    """`peer_mains` is what the peer's output is checked against."""
+    mains = Mains.of(channel, more.pop("tracked", False))
+    peer_mains = more.pop("peer_mains", mains)
+    make = tlblock.lptv_channel_ff if channel.is_real else tlblock.lptv_channel_cc
+    ours, x = one_block(partial(make, channel)), white(SIGNAL_LENGTH, real=channel.is_real)
     return compare(
-        f"Emulator, L={channel.memory}{label}",
-        block_trial(partial(ours, channel), signal, ITEMS, tags),
-        theirs.__name__,
-        block_trial(partial(theirs, 1, channel.taps().tolist()), signal, ITEMS, tags),
-        accuracy_db=accuracy_db(channel),
+        f"Emulator, {label}L={channel.memory}, {channel.sample_rate / 1e6:g} MS/s",
+        flowgraph_trial(ours, x, ITEMS, mains.tags),
+        peer,
+        flowgraph_trial(theirs, x, peer_items, mains.tags),
+        accuracy_db=_accuracy_db(output_of(ours, x, mains.tags), channel, x, mains),
+        peer_accuracy_db=_accuracy_db(output_of(theirs, x), channel, x, peer_mains),
+        worst_db=WORST_DB,
         **more,
     )
 
 
+def _against_one_filter(label: str, channel: Any, **more: Any) -> Row:
+    """The peer has the taps of phase 0."""
+    make = filter.fft_filter_fff if channel.is_real else filter.fft_filter_ccc
+    theirs = one_block(partial(make, 1, channel.taps().tolist()))
+    return _compare(label, channel, make.__name__, theirs, ITEMS, peer_mains=Mains(0, 0), **more)
+
+
 def against_static_filter() -> Iterator[Row]:
     for memory in (64, 256):
-        yield _against_one_filter("", random_channel(memory), must_reach=0.7)
-        at_60 = random_channel(memory, mains_hz=60)
-        yield _against_one_filter(", 60 Hz tracked", at_60, tracked_mains(at_60), must_reach=0.7)
-    yield _against_one_filter(", float", random_channel(64, real=True))
+        yield _against_one_filter("", random_channel(memory), must_reach=0.9)
+    yield _against_one_filter("", random_channel(64, sample_rate=2e6), must_reach=0.6)
+    yield _against_one_filter("60 Hz tracked, ", random_channel(64, mains_hz=60), tracked=True)
+    yield _against_one_filter("float, ", random_channel(64, real=True))
     yield _against_one_filter("", random_channel(4))
-    yield _against_one_filter(", 400 kS/s", random_channel(16, sample_rate=400e3))
+    yield _against_one_filter("", random_channel(16, sample_rate=400e3))
+
+
+def presets() -> Iterator[Row]:
+    yield _against_one_filter("cenelec-a, ", tlblock.load_channel("cenelec-a"), must_reach=0.8)
+    for name in ("home-typical", "home-bad"):
+        for rate in (2e6, 20e6):
+            yield _against_one_filter(f"{name}, ", tlblock.load_channel(name, rate))
+
+
+def two_threads() -> Iterator[Row]:
+    """The most that splitting a stream could gain: two emulators that share nothing take half each."""
+    for memory, rate in ((64, 20e6), (256, 20e6), (64, 2e6)):
+        make = partial(tlblock.lptv_channel_cc, random_channel(memory, sample_rate=rate))
+        x = white(SIGNAL_LENGTH)
+
+        def halves(make: Any = make, x: np.ndarray = x) -> Speed:
+            top = gr.top_block()
+            for _ in range(2):
+                top.connect(
+                    source_of(x, True), blocks.head(8, ITEMS // 2), make(), blocks.null_sink(8)
+                )
+            return timed(top.run, ITEMS)
+
+        row = compare(
+            f"Two emulators, L={memory}, {rate / 1e6:g} MS/s",
+            halves,
+            "one",
+            flowgraph_trial(one_block(make), x, ITEMS),
+        )
+        row.cpu_speed = row.cpu_ratio = None
+        yield row
 
 
 def against_filter_bank() -> Iterator[Row]:
-    channel, signal = random_channel(64), white(SIGNAL_LENGTH)
+    channel = random_channel(64)
 
     def bank(top: Any, source: Any) -> Any:
         adder = blocks.add_cc()
@@ -78,14 +124,7 @@ def against_filter_bank() -> Iterator[Row]:
             top.connect(source, filter.fft_filter_ccc(1, taps), rotator, (adder, port))
         return adder
 
-    yield compare(
-        "Emulator, L=64",
-        block_trial(lambda: tlblock.lptv_channel_cc(channel), signal, ITEMS),
-        "71 stock filters",
-        flowgraph_trial(bank, signal, ITEMS // 60),
-        must_reach=40,
-        accuracy_db=accuracy_db(channel),
-    )
+    yield _compare("", channel, "71 stock filters", bank, ITEMS // 20, rounds=3, must_reach=40)
 
 
 def _kernel_trial(line: Any, rows: tuple[int, ...]) -> Trial:
@@ -97,25 +136,25 @@ def _kernel_trial(line: Any, rows: tuple[int, ...]) -> Trial:
         for _ in range(chunks):
             stream.process(x)
 
-    return cpu_trial(work, chunks * CHUNK)
+    return call_trial(work, chunks * CHUNK)
 
 
 def _matrix_against_one_path(ports: int, memory: int, real: bool) -> Row:
     seeds = np.arange(ports**2).reshape(ports, ports) + 2
     paths = [[random_channel(memory, real=real, seed=seed) for seed in row] for row in seeds]
     matrix = ChannelMatrix.from_channels(paths)
+    x = white(SIGNAL_LENGTH, real=real)
+    y = matrix.apply([x, *[0 * x] * (ports - 1)])[0]
     row = compare(
         f"Emulator, {ports}×{ports}, L={memory}{', float' if real else ''}",
         _kernel_trial(matrix, (ports,)),
         "one path",
         _kernel_trial(paths[0][0], ()),
-        rounds=9,
         must_reach=1 / MATRIX_COSTS[ports] if memory >= FFT_MEMORY else None,
-        accuracy_db=accuracy_db(
-            paths[0][0], lambda x: matrix.apply([x, *[0 * x] * (ports - 1)])[0]
-        ),
+        accuracy_db=_accuracy_db(y, paths[0][0], x, Mains.of(matrix)),
+        worst_db=WORST_DB,
     )
-    row.note = f"costs {1 / (row.ratio or np.nan):.1f}× one path"
+    row.note = f"costs {1 / (row.cpu_ratio or np.nan):.1f}× one path"
     return row
 
 

@@ -8,16 +8,15 @@ from gnuradio import tlblock
 from gnuradio.tlblock.estimation import estimate_matrix
 from gnuradio.tlblock.model.matrix import ChannelMatrix
 
-from .harness import Row, call_trial, compare, error_db, measure, random_channel, white
+from .harness import Row, call_trial, compare, error_db, lagged, measure, random_channel, white
 
 
 def against_lstsq() -> Iterator[Row]:
     count, order, memory, rate = 40_000, 8, 32, 2e6
     channel, x = random_channel(memory, order, sample_rate=rate), white(count)
     y = channel.apply(x) + 0.03 * white(count, 3)
-    lagged = np.lib.stride_tricks.sliding_window_view(np.pad(x, (memory, 0)), memory + 1)[:, ::-1]
     turns = channel.basis.evaluate(np.arange(count) * 50 / rate)
-    psi = (turns[:, :, None] * lagged[:, None, :]).reshape(count, -1)
+    psi = (turns[:, :, None] * lagged(x, memory)[:, None, :]).reshape(count, -1)
     ours = partial(tlblock.estimate_harmonics, x, y, rate, 50, memory, order)
     theirs = partial(np.linalg.lstsq, psi, y, rcond=None)
     yield compare(
@@ -46,10 +45,8 @@ def matrix_against_lstsq() -> Iterator[Row]:
     paths = [random_channel(memory, order, sample_rate=rate, seed=seed) for seed in range(4)]
     matrix, x = ChannelMatrix.from_channels([paths[:2], paths[2:]]), white((2, count))
     y = matrix.apply(x) + 0.03 * white((2, count), 3)
-    padded = np.pad(x, ((0, 0), (memory, 0)))
-    lagged = np.lib.stride_tricks.sliding_window_view(padded, memory + 1, axis=1)[..., ::-1]
     turns = matrix.basis.evaluate(np.arange(count) * 50 / rate)
-    psi = np.einsum("km,tkl->ktml", turns, lagged).reshape(count, -1)
+    psi = np.einsum("km,tkl->ktml", turns, lagged(x, memory)).reshape(count, -1)
     ours = partial(estimate_matrix, x, y, rate, 50, memory, order)
     theirs = partial(np.linalg.lstsq, psi, y.T, rcond=None)
     yield compare(

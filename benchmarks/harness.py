@@ -1,11 +1,11 @@
 """Timing, and the signals that every benchmark uses."""
 
 import resource
-import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import blocks, gr, tlblock
@@ -16,8 +16,17 @@ ORDER = 35
 #: A whole number of blocks, and about a mains period.
 SIGNAL_LENGTH = 384 * 1024
 
-#: Does some work and returns its speed, in items per second.
-Trial = Callable[[], float]
+
+class Speed(NamedTuple):
+    """Items a second, by the clock and by the CPU time of all threads."""
+
+    wall: float
+    cpu: float
+
+
+Trial = Callable[[], Speed]
+#: Connects blocks after a source, in a top block, and returns the last of them.
+Attach = Callable[[Any, Any], Any]
 
 
 @dataclass
@@ -26,34 +35,44 @@ class Row:
 
     work: str
     speed: float | None = None
+    cpu_speed: float | None = None
     peer: str = ""
     peer_speed: float | None = None
     ratio: float | None = None
+    cpu_ratio: float | None = None
     must_reach: float | None = None
     accuracy_db: float | None = None
+    peer_accuracy_db: float | None = None
+    #: Both outputs must be at least this close to the float64 result.
+    worst_db: float | None = None
     note: str = ""
     peak_mb: float = field(default_factory=lambda: peak_megabytes())
     failed: bool = False
 
     def __post_init__(self) -> None:
-        if self.ratio is not None and self.must_reach is not None:
-            self.failed |= self.ratio < self.must_reach
+        for ratio in (self.ratio, self.cpu_ratio):
+            if ratio is not None and self.must_reach is not None:
+                self.failed |= ratio < self.must_reach
+        for error in (self.accuracy_db, self.peer_accuracy_db):
+            if error is not None and self.worst_db is not None:
+                self.failed |= not error <= self.worst_db
 
 
 def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def compare(work: str, ours: Trial, peer: str, theirs: Trial, rounds: int = 5, **more: Any) -> Row:
+def compare(work: str, ours: Trial, peer: str, theirs: Trial, rounds: int = 9, **more: Any) -> Row:
     """Takes turns, so that a noisy machine slows both alike. The first turn only warms up."""
-    pairs = [(ours(), theirs()) for _ in range(rounds + 1)][1:]
-    speed, peer_speed = (statistics.median(speeds) for speeds in zip(*pairs))
-    return Row(work, speed / 1e6, peer, peer_speed / 1e6, speed / peer_speed, **more)
+    turns = np.array([(ours(), theirs()) for _ in range(rounds + 1)][1:])
+    (speed, cpu_speed), (peer_speed, _) = np.median(turns, axis=0) / 1e6
+    ratio, cpu_ratio = np.median(turns[:, 0] / turns[:, 1], axis=0).tolist()
+    return Row(work, speed, cpu_speed, peer, peer_speed, ratio, cpu_ratio, **more)
 
 
 def measure(work: str, trial: Trial, rounds: int = 3, **more: Any) -> Row:
-    speeds = [trial() for _ in range(rounds + 1)][1:]
-    return Row(work, statistics.median(speeds) / 1e6, **more)
+    speed, cpu_speed = np.median([trial() for _ in range(rounds + 1)][1:], axis=0) / 1e6
+    return Row(work, speed, cpu_speed, **more)
 
 
 def seconds(action: Callable[[], Any]) -> float:
@@ -62,45 +81,60 @@ def seconds(action: Callable[[], Any]) -> float:
     return time.perf_counter() - started
 
 
+def timed(action: Callable[[], Any], items: float, rig: Sequence[Any] = ()) -> Speed:
+    """The CPU time leaves out the work of the blocks in `rig`, which would pull a ratio to 1."""
+    started = time.process_time()
+    wall = seconds(action)
+    cpu = time.process_time() - started
+    cpu -= sum(block.pc_work_time_total() for block in rig) / gr.high_res_timer_tps()
+    return Speed(items / wall, items / cpu)
+
+
 def call_trial(action: Callable[[], Any], items: int) -> Trial:
-    return lambda: items / seconds(action)
+    return partial(timed, action, items)
 
 
-def cpu_trial(action: Callable[[], Any], items: int) -> Trial:
-    """By this thread's CPU time, which other work on the machine hardly changes."""
-
-    def trial() -> float:
-        started = time.thread_time()
-        action()
-        return items / (time.thread_time() - started)
-
-    return trial
-
-
-def flowgraph_trial(
-    attach: Callable[[Any, Any], Any], signal: np.ndarray, items: int, tags: Any = ()
-) -> Trial:
-    """`signal` repeats for `items` samples into `attach(top, source)`, which returns its end."""
-
-    def trial() -> float:
-        real = np.isrealobj(signal)
-        make = blocks.vector_source_f if real else blocks.vector_source_c
-        top, head = gr.top_block(), blocks.head(4 if real else 8, items)
-        top.connect(make(signal, True, 1, list(tags)), head)
-        end = attach(top, head)
-        top.connect(end, blocks.null_sink(end.output_signature().sizeof_stream_item(0)))
-        return items / seconds(top.run)
-
-    return trial
-
-
-def block_trial(make: Callable[[], Any], signal: np.ndarray, items: int, tags: Any = ()) -> Trial:
+def one_block(make: Callable[[], Any]) -> Attach:
     def attach(top: Any, source: Any) -> Any:
         block = make()
         top.connect(source, block)
         return block
 
-    return flowgraph_trial(attach, signal, items, tags)
+    return attach
+
+
+def source_of(signal: np.ndarray, repeat: bool, tags: Any = ()) -> Any:
+    make = blocks.vector_source_f if np.isrealobj(signal) else blocks.vector_source_c
+    return make(signal, repeat, 1, list(tags))
+
+
+def flowgraph_trial(attach: Attach, signal: np.ndarray, items: int, tags: Any = ()) -> Trial:
+    """`signal` repeats for `items` samples."""
+
+    def trial() -> Speed:
+        top, source = gr.top_block(), source_of(signal, True, tags)
+        head = blocks.head(4 if np.isrealobj(signal) else 8, items)
+        top.connect(source, head)
+        end = attach(top, head)
+        top.connect(end, blocks.null_sink(end.output_signature().sizeof_stream_item(0)))
+        return timed(top.run, items, (source, head))
+
+    return trial
+
+
+def block_trial(make: Callable[[], Any], signal: np.ndarray, items: int, tags: Any = ()) -> Trial:
+    return flowgraph_trial(one_block(make), signal, items, tags)
+
+
+def output_of(attach: Attach, signal: np.ndarray, tags: Any = ()) -> np.ndarray:
+    """What the blocks of a `flowgraph_trial` make of one repeat."""
+    top = gr.top_block()
+    end = attach(top, source_of(signal, False, tags))
+    real = end.output_signature().sizeof_stream_item(0) == 4
+    sink = blocks.vector_sink_f() if real else blocks.vector_sink_c()
+    top.connect(end, sink)
+    top.run()
+    return np.array(sink.data())
 
 
 def white(shape: Any, seed: int = 1, real: bool = False) -> np.ndarray:
@@ -124,9 +158,33 @@ def random_channel(
     return tlblock.Channel.from_harmonics(h, sample_rate, mains_hz)
 
 
-def tracked_mains(channel: Any) -> list[Any]:
-    """A tracker's tag for each repeat of the signal, with the mains 1 % off and the phase moved."""
-    return [mains_tag(0, 0.3, 1.01 * channel.mains_hz)]
+class Mains(NamedTuple):
+    """The phase at sample 0 and the frequency that a block is to follow, and the tags that say so."""
+
+    phase: float
+    hertz: float
+    tags: Sequence[Any] = ()
+
+    @classmethod
+    def of(cls, channel: Any, tracked: bool = False) -> "Mains":
+        """A tracker's tag comes with each repeat of the signal, 1 % off and with the phase moved."""
+        if not tracked:
+            return cls(0, channel.mains_hz)
+        return cls(0.3, 1.01 * channel.mains_hz, [mains_tag(0, 0.3, 1.01 * channel.mains_hz)])
+
+    def taps(self, channel: Any, samples: np.ndarray) -> np.ndarray:
+        return channel.taps(self.phase + samples * self.hertz / channel.sample_rate)
+
+
+def lagged(x: np.ndarray, memory: int) -> np.ndarray:
+    """Each sample and the `memory` before it, along a new last axis."""
+    padded = np.pad(x, [(0, 0)] * (x.ndim - 1) + [(memory, 0)])
+    return np.lib.stride_tricks.sliding_window_view(padded, memory + 1, axis=-1)[..., ::-1]
+
+
+def filtered(channel: Any, x: np.ndarray, samples: np.ndarray, mains: Mains) -> np.ndarray:
+    """These samples of the channel's output, tap by tap in float64."""
+    return np.sum(mains.taps(channel, samples) * lagged(x, channel.memory)[samples], axis=1)
 
 
 def error_db(actual: np.ndarray, expected: np.ndarray) -> float:

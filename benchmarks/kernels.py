@@ -12,7 +12,17 @@ from gnuradio import tlblock
 from gnuradio.tlblock.modem import qam
 
 from .equalizer import NOISE, received
-from .harness import SAMPLE_RATE, Row, Trial, call_trial, compare, measure, random_channel, white
+from .harness import (
+    SAMPLE_RATE,
+    Row,
+    Trial,
+    block_trial,
+    call_trial,
+    compare,
+    measure,
+    random_channel,
+    white,
+)
 
 _CHUNK = 1 << 15
 # Taps that change at all need one transform in, and at least two out.
@@ -59,8 +69,8 @@ def outside_scheduler() -> Iterator[Row]:
         yield compare(
             f"Emulator kernel, L={memory}",
             _emulator(random_channel(memory)),
-            "its FFTs alone",
-            max(bounds, key=lambda trial: trial()),
+            "three FFTW transforms",
+            max(bounds, key=lambda trial: trial().cpu),
         )
     yield measure("Emulator kernel, L=64, float", _emulator(random_channel(64, real=True)))
     yield measure("Equalizer kernel, P=1024, L=64", _equalizer(random_channel(64), 1024))
@@ -73,6 +83,22 @@ def outside_scheduler() -> Iterator[Row]:
     yield measure(
         "Soft bits, 16-QAM", repeated(partial(qam.soft_bits, white(_CHUNK), 4), _CHUNK, 1e7)
     )
+
+
+def with_default_buffers() -> Iterator[Row]:
+    """As a user's flowgraph runs them, where waking the threads costs much of the time."""
+    for rate in (20e6, 2e6):
+        channel, label = (
+            random_channel(64, sample_rate=rate),
+            f"default buffers, {rate / 1e6:g} MS/s",
+        )
+        y = received(channel, 1024, 384)
+        for name, make, items in (
+            ("Emulator", partial(tlblock.lptv_channel_cc, channel), 30_000_000),
+            ("Noisy line", partial(tlblock.noisy_line_cc, channel, "cyclic", 30), 20_000_000),
+            ("Equalizer", partial(tlblock.tz_equalizer_cc, channel, 1024, 64, NOISE), 4_000_000),
+        ):
+            yield measure(f"{name}, {label}", block_trial(make, y, items), rounds=5)
 
 
 def scaling() -> Iterator[Row]:

@@ -9,7 +9,7 @@ from gnuradio.tlblock.modem import ldpc
 
 from tests.ldpc_oracle import bpsk_ratios, sum_product
 
-from .harness import Row, Trial, compare, cpu_trial, seconds, white
+from .harness import Row, Speed, Trial, call_trial, compare, timed, white
 
 #: Sum-product takes some ten seconds for each.
 COMPARED_RATES = ("1/4", "1/2", "3/5", "3/4", "8/9")
@@ -71,11 +71,11 @@ def thresholds() -> Iterator[Row]:
 
 
 def _encoder_trial(make: Callable[[], gr.basic_block], bits: np.ndarray) -> Trial:
-    def trial() -> float:
+    def trial() -> Speed:
         top, items = gr.top_block(), 200 * bits.size
-        source = blocks.vector_source_b(bits.ravel(), True)
-        top.connect(source, blocks.head(1, items), make(), blocks.null_sink(1))
-        return items / seconds(top.run)
+        rig = blocks.vector_source_b(bits.ravel(), True), blocks.head(1, items)
+        top.connect(*rig, make(), blocks.null_sink(1))
+        return timed(top.run, items, rig)
 
     return trial
 
@@ -89,9 +89,10 @@ def speed() -> Iterator[Row]:
             ratios = bpsk_ratios(sent, middle + margin, noise)
             yield compare(
                 f"LDPC {rate} decoder, Es/N0 {middle + margin:.1f} dB",
-                cpu_trial(partial(_ours(rate), ratios), len(sent) * k),
+                call_trial(partial(_ours(rate), ratios), len(sent) * k),
                 "sum-product in NumPy",
-                cpu_trial(partial(_peer(rate), ratios[:2]), 2 * k),
+                call_trial(partial(_peer(rate), ratios[:2]), 2 * k),
+                rounds=5,
             )
     bits = _frames("1/2", 5)[0][:, : ldpc.code("1/2").k]
     settings = dtv.STANDARD_DVBS2, dtv.FECFRAME_SHORT, dtv.C1_2, dtv.MOD_OTHER

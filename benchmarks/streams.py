@@ -7,26 +7,31 @@ import numpy as np
 from gnuradio import blocks, gr
 from gnuradio.tlblock.blocks.streams import matrix_equalizer_cc, matrix_equalizer_ff
 from gnuradio.tlblock.catalog import load_matrix
-from gnuradio.tlblock.estimation.blas import single_threaded_blas
 from gnuradio.tlblock.model.matrix import ChannelMatrix
 from gnuradio.tlblock.model.matrix_solve import stream_solution
-from scipy import linalg, sparse
+from scipy import sparse
 
-from .equalizer import BLOCK, NOISE
+from .equalizer import (
+    BLOCK,
+    CHECKED_BLOCKS,
+    NOISE,
+    WORST_DB,
+    banded_cholesky,
+    normal_equations,
+    worst_error_db,
+)
 from .harness import (
     ORDER,
     SAMPLE_RATE,
     SIGNAL_LENGTH,
     Row,
+    Speed,
     Trial,
-    call_trial,
     compare,
-    error_db,
-    seconds,
+    source_of,
+    timed,
     white,
 )
-
-_CHECKED_BLOCKS, _PEER_BLOCKS = 6, 60
 
 
 def random_matrix(shape: tuple[int, int], memory: int, real: bool = False) -> ChannelMatrix:
@@ -47,34 +52,21 @@ def _normal_equations(
     sent, rx, tx, lag = np.indices((symbols, *taps.shape[1:])).reshape(4, -1)
     places = (sent + lag) * receivers + rx, sent * streams + tx
     tall = sparse.csr_matrix((taps[sent + lag, rx, tx, lag], places)).toarray()
-    normal = tall.conj().T @ tall + noise * np.eye(symbols * streams)
-    band = [np.pad(np.diag(normal, -n), (0, n)) for n in range((matrix.memory + 1) * streams)]
-    return np.array(band), tall.conj().T @ y[:, i * BLOCK : (i + 1) * BLOCK].T.ravel()
-
-
-def _banded_cholesky(band: np.ndarray, right: np.ndarray, kind: Any) -> Trial:
-    band, right = np.asfortranarray(band, kind), right.astype(kind)
-
-    def solve() -> None:
-        with single_threaded_blas():
-            for _ in range(_PEER_BLOCKS):
-                linalg.solveh_banded(band, right, lower=True, check_finite=False)
-
-    return call_trial(solve, _PEER_BLOCKS * BLOCK)
+    row = y[:, i * BLOCK : (i + 1) * BLOCK].T.ravel()
+    return normal_equations(tall, row, noise, (matrix.memory + 1) * streams)
 
 
 def _block_trial(matrix: ChannelMatrix, y: np.ndarray, noise: float) -> Trial:
-    real = matrix.is_real
-    source = blocks.vector_source_f if real else blocks.vector_source_c
-    make = matrix_equalizer_ff if real else matrix_equalizer_cc
+    make = matrix_equalizer_ff if matrix.is_real else matrix_equalizer_cc
 
-    def trial() -> float:
+    def trial() -> Speed:
         top, equalizer = gr.top_block(), make(matrix, BLOCK, matrix.memory, noise)
-        for port, row in enumerate(y):
-            top.connect(source(row), (equalizer, port))
+        sources = [source_of(row, False) for row in y]
+        for port, source in enumerate(sources):
+            top.connect(source, (equalizer, port))
         for port in range(matrix.shape[1]):
             top.connect((equalizer, port), blocks.null_sink(y.itemsize))
-        return y.shape[1] / seconds(top.run)
+        return timed(top.run, y.shape[1], sources)
 
     return trial
 
@@ -89,17 +81,19 @@ def _row(
     noise = matrix.power * streams / snr
     y += np.float32(noise**0.5) * white(y.shape, 3, matrix.is_real)
     noise *= mmse
-    ours, errors = stream_solution(matrix, y, BLOCK, guard, noise), []
-    for i in np.linspace(0, count - 1, _CHECKED_BLOCKS).astype(int):
-        band, right = _normal_equations(matrix, y, i, noise)
-        exact = linalg.solveh_banded(band, right, lower=True)
-        errors.append(error_db(ours.symbols[:, i].T.ravel(), exact))
+    ours = stream_solution(matrix, y, BLOCK, guard, noise)
+    chosen = np.linspace(0, count - 1, CHECKED_BLOCKS).astype(int)
+    equations = [_normal_equations(matrix, y, i, noise) for i in chosen]
+    peer, theirs = banded_cholesky(equations, y.dtype, 8)
     return compare(
         f"Equalizer, {receivers}×{streams}, P={BLOCK}, L={guard}{label}",
         _block_trial(matrix, y, noise),
         "solveh_banded",
-        _banded_cholesky(band, right, y.dtype),
-        accuracy_db=max(errors),
+        peer,
+        rounds=5,
+        accuracy_db=worst_error_db([ours.symbols[:, i].T.ravel() for i in chosen], equations),
+        peer_accuracy_db=worst_error_db(theirs, equations),
+        worst_db=WORST_DB if mmse else None,
         note=f"{np.mean(ours.iterations < 0):.0%} of blocks solved directly",
         **more,
     )
