@@ -15,6 +15,10 @@ namespace gr::tlblock::kernel::simd::HWY_NAMESPACE {
 
 template <class D>
 struct planar_of {
+    // On ARM, an implicit constructor would be compiled without the vectors' instruction set.
+    HWY_INLINE planar_of() {}
+    HWY_INLINE planar_of(hn::Vec<D> real, hn::Vec<D> imaginary) : re(real), im(imaginary) {}
+
     hn::Vec<D> re, im;
 };
 using planar = planar_of<float_tag>;
