@@ -119,7 +119,8 @@ def _finish(
     slots, modes = plan.bits.shape
     lines = [
         f"Capacity: {format_quantity(limit, 'b/s')} at {plan.snr_db:.1f} dB SNR"
-        f"{', with real signals' if real else ''}",
+        f"{', with real signals' if real else ''}"
+        f"{', over the whole sample rate and not only --band' if args.band else ''}",
         f"Plan:     {format_quantity(plan.bit_rate, 'b/s')} ({plan.bit_rate / limit:.0%} of it) "
         f"{rate}",
         f"          {plan.scheme_name}, {modes} modes in {slots} slots, {plan.bits.min()} to "

@@ -17,7 +17,7 @@ from ..support.files import PathLike
 from . import storage
 from .bases import Basis, FourierBasis
 from .mains import mains_phase
-from .stream import EMULATOR_ACCURACY_DB, ChannelStream
+from .stream import EMULATOR_ACCURACY_DB, ChannelStream, emulator_settings
 
 # Imaginary parts below this share of the taps' size are single-precision rounding.
 _REAL_TOLERANCE = 1e-7
@@ -238,12 +238,7 @@ class Channel:
     def _emulator_arguments(
         self, real: bool, phase: float, accuracy_db: float, start_sample: int
     ) -> tuple[Any, ...]:
-        return (
-            self._kernel_channel(real),
-            checks.number("phase", phase),
-            checks.number("accuracy_db", accuracy_db, -120, -20),
-            checks.integer("start_sample", start_sample, 0, 2**53),
-        )
+        return self._kernel_channel(real), *emulator_settings(phase, accuracy_db, start_sample)
 
 
 def require_channel(channel: Any) -> Channel:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
-from ..support import checks
+from .stream import emulator_settings
 
 
 def kernel_matrix(matrix: Any, real: bool) -> Any:
@@ -22,12 +22,7 @@ def kernel_matrix(matrix: Any, real: bool) -> Any:
 def emulator_arguments(
     matrix: Any, real: bool, phase: float, accuracy_db: float, start_sample: int
 ) -> tuple[Any, ...]:
-    return (
-        kernel_matrix(matrix, real),
-        checks.number("phase", phase),
-        checks.number("accuracy_db", accuracy_db, -120, -20),
-        checks.integer("start_sample", start_sample, 0, 2**53),
-    )
+    return kernel_matrix(matrix, real), *emulator_settings(phase, accuracy_db, start_sample)
 
 
 class MatrixStream:

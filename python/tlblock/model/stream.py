@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
+from ..support import checks
 
 EMULATOR_ACCURACY_DB = -80.0
 
@@ -18,6 +19,15 @@ def as_samples(name: str, values: ArrayLike, real: bool) -> np.ndarray:
     if samples.ndim != 1:
         raise ValueError(f"{name} must have 1 dimension, not shape {samples.shape}")
     return samples
+
+
+def emulator_settings(phase: float, accuracy_db: float, start_sample: int) -> tuple[Any, ...]:
+    """What an emulator's kernel takes after its channel or matrix."""
+    return (
+        checks.number("phase", phase),
+        checks.number("accuracy_db", accuracy_db, -120, -20),
+        checks.integer("start_sample", start_sample, 0, 2**53),
+    )
 
 
 class ChannelStream:
