@@ -28,7 +28,8 @@ from .harness import (
     white,
 )
 
-ITEMS = 40_000_000
+#: Enough that the first mains cycle, in which the emulator fills its tables, takes under 3 %.
+ITEMS = 120_000_000
 #: The emulator's default accuracy.
 WORST_DB = -80
 #: The most that a square matrix with this many ports may cost, in single paths.
@@ -124,7 +125,7 @@ def against_filter_bank() -> Iterator[Row]:
             top.connect(source, filter.fft_filter_ccc(1, taps), rotator, (adder, port))
         return adder
 
-    yield _compare("", channel, "71 stock filters", bank, ITEMS // 20, rounds=3, must_reach=40)
+    yield _compare("", channel, "71 stock filters", bank, ITEMS // 60, rounds=3, must_reach=40)
 
 
 def _kernel_trial(line: Any, rows: tuple[int, ...]) -> Trial:

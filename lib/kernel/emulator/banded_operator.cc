@@ -35,7 +35,7 @@ void banded_operator<T>::multiply(int64_t block, const T* current, const T* prev
     std::copy_n(current, d_block_length, d_joined.data() + d_memory);
     for_each_segment(block, [&](int first, int count) {
         const T* past = d_joined.data() + first;
-        d_filter->take(0, past, past + d_memory, count);
+        d_filter->take(0, past, past + d_memory, count, d_block_length - first);
         d_filter->filter(0, 0, count, out + first);
     });
 }

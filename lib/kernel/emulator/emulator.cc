@@ -104,7 +104,7 @@ size_t emulator<T>::process_rows(const T* const* in, T* const* out, size_t count
             const T* past = in[tx] + done - std::min(memory, done);
             if (done < memory)
                 past = d_filter->joined(d_histories[tx], in[tx], done);
-            d_filter->take(tx, past, in[tx] + done, length);
+            d_filter->take(tx, past, in[tx] + done, length, count - done);
         }
         for (int rx = 0; rx < receivers(); rx++)
             d_filter->filter(rx, d_segment_done, length, out[rx] + done);

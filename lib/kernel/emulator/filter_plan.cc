@@ -34,7 +34,7 @@ double segment_cost(const filter_plan& plan, const path_matrix& matrix, double l
     // second cache, at 1.8 passes each.
     const int inverses = filter_plan::transforms<T>(terms);
     const int mixed = plan.cell_degree > plan.segment_degree ? plan.cell_degree + 1 : 0;
-    const double passes = parts<T> * inputs + (parts<T> + inverses + 2.0 * mixed) * outputs +
+    const double passes = inputs + (parts<T> + inverses + 2.0 * mixed) * outputs +
                           1.8 * std::max(mixed, inverses) * (paths - outputs);
     const bool fits_first_cache = (inputs + inverses + 1) * plan.fft_size * sizeof(cfloat) < 32768;
     return overhead + (fits_first_cache ? 1 : 1.12) *
@@ -98,7 +98,7 @@ filter_plan filter_plan::choose(const path_matrix& matrix, double tolerance, boo
     std::vector<int> sizes;
     if (!needs_adjoint)
         sizes.push_back(0);
-    for (int size = 64; size <= std::max(16 * memory, 1024); size *= 2)
+    for (int size = 2 * planar_fft::granule; size <= std::max(16 * memory, 1024); size *= 2)
         for (int candidate : {size, size / 4 * 5, size / 2 * 3})
             if (candidate > memory && candidate % planar_fft::granule == 0)
                 sizes.push_back(candidate);

@@ -141,8 +141,11 @@ void segment_filter<T>::fill_table(const channel_model& path, const phase_cell& 
             cdouble tap = 0;
             for (int p = r; p < terms; p += 2)
                 tap += monomials[p][r] * d_fit[p * width + l];
+            // Advanced by the memory, so that the outputs start on a whole vector.
             if (d_fft)
-                d_fft->put(narrow<T>(scale * tap), own + r % d_terms_per_table * d_fft->size() + l);
+                d_fft->put(narrow<T>(scale * tap),
+                           own + r % d_terms_per_table * d_fft->size() +
+                               (l < d_memory ? d_fft->size() + l - d_memory : 0));
             else
                 reinterpret_cast<T*>(own)[l] = narrow<T>(tap);
         }
@@ -172,21 +175,26 @@ void segment_filter<T>::reduce_degree(double center, double half_length)
 }
 
 template <class T>
-void segment_filter<T>::take(int transmitter, const T* past, const T* fresh, int count)
+void segment_filter<T>::take(int transmitter, const T* past, const T* fresh, int count,
+                             size_t readable)
 {
     float* input = &d_inputs[size_t(transmitter) * d_stride];
     if (!d_fft) {
         std::copy_n(fresh, count, std::copy_n(past, d_memory, reinterpret_cast<T*>(input)));
         return;
     }
-    // The past goes last, where the circle wraps, so that the outputs start on a whole vector.
-    const int size = d_fft->size(), past_at = size - d_memory;
+    const int size = d_fft->size();
+    const planar_fft::upcoming next{floats(fresh + count), 1};
+    // Later samples may stand in for the zeros, since they wrap onto outputs that are not used.
+    if constexpr (is_complex<T>)
+        if (past + d_memory == fresh && readable >= size_t(size - d_memory))
+            return d_fft->forward(past, input, {floats(past + size), 1});
     float* window = d_window.data();
-    simd::split(fresh, count, 1, window, size);
-    for (int part = 0; part < parts<T>; part++)
-        std::fill(window + part * size + count, window + part * size + past_at, 0.0f);
-    simd::split(past, d_memory, 1, window + past_at, size);
-    d_fft->forward(window, input, {floats(fresh + count), 1});
+    simd::split(past, d_memory, 1, window, size);
+    simd::split(fresh, count, 1, window + d_memory, size);
+    for (int part = 0; part < parts<T>; part++, window += size)
+        std::fill(window + d_memory + count, window + size, 0.0f);
+    d_fft->forward(d_window.data(), input, next);
 }
 
 template <class T>
@@ -200,19 +208,16 @@ void segment_filter<T>::filter_spectra(ptrdiff_t first_path)
         const float* table =
             first_path + (t && d_plan.shares_ends ? d_end_table : d_table + size_t(t) * d_stride);
         float* own = &d_terms[size_t(t) * d_stride];
-        // A cycle's tables outgrow the near caches, so the inverses fetch those of the next cell.
-        const int arrays = std::min(d_fetched_at_once, d_cell_tables - d_fetched);
-        const planar_fft::upcoming upcoming{d_upcoming_table + size_t(d_fetched) * d_stride,
-                                            arrays};
-        d_fetched += arrays;
-        if (!mixes() && inputs == 1) {
-            d_fft->convolve(d_inputs.data(), table, own, upcoming);
-            continue;
-        }
-        if (!mixes())
+        const bool multiplies = !mixes() && inputs == 1;
+        if (!mixes() && inputs > 1)
             simd::sum_products({table, ptrdiff_t(d_path_tables) * d_stride},
                                {d_inputs.data(), d_stride}, inputs, 1, nullptr, own, d_fft->size());
-        d_fft->inverse(own, own, upcoming);
+        // A cycle's tables outgrow the near caches, so the inverses fetch those of the next cell.
+        const int arrays = std::min(d_fetched_at_once, d_cell_tables - d_fetched);
+        const planar_fft::upcoming next{d_upcoming_table + size_t(d_fetched) * d_stride, arrays};
+        d_fetched += arrays;
+        d_fft->convolve(multiplies ? d_inputs.data() : own, multiplies ? table : nullptr, own,
+                        next);
     }
 }
 
@@ -250,12 +255,12 @@ void segment_filter<T>::add_adjoint(const T* outputs, int count, T* sum)
         return &d_terms[size_t(q / d_terms_per_table) * d_stride + q % d_terms_per_table * size];
     };
     std::fill_n(d_terms.begin(), size_t(d_path_tables) * d_stride, 0.0f);
-    simd::split(outputs, count, 1, signal(0) + d_memory, size);
+    simd::split(outputs, count, 1, signal(0), size);
     const float start = d_cell_start, slope = d_cell_slope;
     for (int q = 1; q < terms; q++)
         for (int part = 0; part < parts<T>; part++) {
-            const float* lower = signal(q - 1) + part * size + d_memory;
-            float* higher = signal(q) + part * size + d_memory;
+            const float* lower = signal(q - 1) + part * size;
+            float* higher = signal(q) + part * size;
             for (int n = 0; n < count; n++)
                 higher[n] = lower[n] * (start + slope * n);
         }

@@ -38,7 +38,8 @@ public:
     }
 
     //! Takes a transmitter's `count` new samples, and the `memory` that came before them.
-    void take(int transmitter, const T* past, const T* fresh, int count);
+    //! From `fresh` on, `readable` samples may be read.
+    void take(int transmitter, const T* past, const T* fresh, int count, size_t readable);
 
     //! Computes this receiver's outputs `offset` to `offset + count` of the segment, once every
     //! transmitter's samples are taken.

@@ -23,10 +23,10 @@ void append_twiddle(buffer<float>& table, int lanes, int multiple, int first, in
 //! sweep, they run short of registers.
 int next_radix(int runs)
 {
-    if (runs == 6 || runs == 10 || runs == 12 || runs == 8)
+    if (runs == 6 || runs == 8 || runs == 10 || runs == 12)
         return runs;
     if (runs == 24 || runs == 32)
-        return runs / 4;
+        return runs == 24 ? 4 : 8;
     for (int radix : {5, 3, 4})
         if (runs % radix == 0)
             return radix;

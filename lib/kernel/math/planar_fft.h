@@ -29,13 +29,15 @@ public:
     //! `in` may be `out`.
     void forward(const float* in, float* out, upcoming next = {}) const
     {
-        d_loops.forward(*this, in, out, next);
+        d_loops.forward(*this, in, false, out, next);
     }
-    void inverse(const float* in, float* out, upcoming next = {}) const
+    //! From ordinary samples, which saves a pass over memory. The size must be above `granule`.
+    void forward(const cfloat* in, float* out, upcoming next) const
     {
-        convolve(in, nullptr, out, next);
+        d_loops.forward(*this, kernel::floats(in), true, out, next);
     }
-    //! The inverse of the product of two spectra.
+    void inverse(const float* in, float* out) const { convolve(in, nullptr, out); }
+    //! The inverse of the product of two spectra, or of one if `response` is null.
     void convolve(const float* in, const float* response, float* out, upcoming next = {}) const
     {
         d_loops.inverse(*this, in, response, out, next);
@@ -86,7 +88,8 @@ public:
 
     struct loops {
         int lanes;
-        void (*forward)(const planar_fft&, const float* in, float* out, upcoming);
+        void (*forward)(const planar_fft&, const float* in, bool is_interleaved, float* out,
+                        upcoming);
         void (*inverse)(const planar_fft&, const float* in, const float* response, float* out,
                         upcoming);
     };
