@@ -61,6 +61,14 @@ def test_accuracy_holds_in_every_part_of_the_cycle(rng, memory):
         assert error_db(y[part], np.sum(taps_at(h, part / 4e5) * past, axis=1)) < -80
 
 
+@pytest.mark.parametrize("depth", [3e-4, 1e-3, 3e-3])
+@pytest.mark.parametrize(("order", "memory"), [(12, 200), (60, 64)])
+def test_accuracy_holds_for_faint_harmonics_that_turn_within_a_segment(rng, order, memory, depth):
+    h, x = random_harmonics(rng, order, memory, depth=depth), noise(rng, 8000)
+    y = Channel.from_harmonics(h, 4e5).apply(x)
+    assert error_db(y, zadeh_sum(h, x, np.arange(8000) / 8000)) < -80
+
+
 def test_accuracy_holds_at_a_cusp(rng):
     snapshots = 0.2 + np.outer(abs(np.sin(2 * np.pi * np.arange(71) / 71)), noise(rng, 65))
     channel, x = Channel.from_snapshots(snapshots, 20e6), noise(rng, 4000)

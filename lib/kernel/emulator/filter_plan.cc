@@ -9,8 +9,9 @@ namespace {
 
 // The two errors are close to orthogonal, so their squares add, to less than 1.
 constexpr double segment_share = 0.88, cell_share = 0.3;
-// Lines that must meet miss a cubic by 1.9 times as much as free ones, which makes this 0.38.
-constexpr double cubic_share = 0.2;
+// Lines that must meet have a further error. For a harmonic of any speed it is at most 7 times a
+// parabola's, the worst being half a turn in a cell; so its share is 0.46.
+constexpr double cubic_share = 0.065;
 // Tracked mains may run this much slower than planned before a cell needs one more segment.
 constexpr double slack = 1.02;
 constexpr double unlimited = std::numeric_limits<double>::infinity();
