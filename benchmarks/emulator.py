@@ -50,16 +50,18 @@ def _compare(
     label: str, channel: Any, peer: str, theirs: Attach, peer_items: int, **more: Any
 ) -> Row:
     """`peer_mains` is what the peer's output is checked against."""
-    mains = Mains.of(channel, more.pop("tracked", False))
+    tracked = more.pop("tracked", False)
+    mains = Mains.of(channel, tracked)
+    tags = mains.tags() if tracked else ()
     peer_mains = more.pop("peer_mains", mains)
     make = tlblock.lptv_channel_ff if channel.is_real else tlblock.lptv_channel_cc
     ours, x = one_block(partial(make, channel)), white(SIGNAL_LENGTH, real=channel.is_real)
     return compare(
         f"Emulator, {label}L={channel.memory}, {channel.sample_rate / 1e6:g} MS/s",
-        flowgraph_trial(ours, x, ITEMS, mains.tags),
+        flowgraph_trial(ours, x, ITEMS, tags),
         peer,
-        flowgraph_trial(theirs, x, peer_items, mains.tags),
-        accuracy_db=_accuracy_db(output_of(ours, x, mains.tags), channel, x, mains),
+        flowgraph_trial(theirs, x, peer_items, tags),
+        accuracy_db=_accuracy_db(output_of(ours, x, tags), channel, x, mains),
         peer_accuracy_db=_accuracy_db(output_of(theirs, x), channel, x, peer_mains),
         worst_db=WORST_DB,
         **more,

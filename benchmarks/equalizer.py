@@ -30,14 +30,14 @@ WORST_DB = -60
 CHECKED_BLOCKS = 6
 
 
-def heard(channel: Any, symbols: np.ndarray) -> np.ndarray:
+def heard(channel: Any, symbols: np.ndarray, phase: float = 0) -> np.ndarray:
     """Rows of symbols, with their trailing zeros, through the channel and its noise."""
-    y = channel.apply(np.pad(symbols, ((0, 0), (0, channel.memory))).ravel())
+    y = channel.apply(np.pad(symbols, ((0, 0), (0, channel.memory))).ravel(), phase)
     return y + np.float32((NOISE * channel.power) ** 0.5) * white(len(y), 3, channel.is_real)
 
 
-def received(channel: Any, block: int, blocks: int) -> np.ndarray:
-    return heard(channel, white((blocks, block - channel.memory), real=channel.is_real))
+def received(channel: Any, block: int, blocks: int, phase: float = 0) -> np.ndarray:
+    return heard(channel, white((blocks, block - channel.memory), real=channel.is_real), phase)
 
 
 def tall_matrix(channel: Any, i: int, block: int, mains: Mains) -> np.ndarray:
@@ -75,10 +75,11 @@ def worst_error_db(solutions: Any, equations: list[Any]) -> float:
 def _row(label: str, channel: Any, tracked: bool = False, threads: int = 1, **more: Any) -> Row:
     """Both are checked on some blocks across the cycle, and the peer is timed on those."""
     count, guard, noise = SIGNAL_LENGTH // BLOCK, channel.memory, NOISE * channel.power
-    y, mains = received(channel, BLOCK, count), Mains.of(channel, tracked)
+    mains = Mains.of(channel, tracked)
+    y = received(channel.replace(mains_hz=mains.hertz), BLOCK, count, mains.phase)
     make = tlblock.tz_equalizer_ff if channel.is_real else tlblock.tz_equalizer_cc
     block = partial(make, channel, BLOCK, guard, noise, threads=threads)
-    ours = output_of(one_block(block), y, mains.tags).reshape(count, -1)
+    ours = output_of(one_block(block), y, mains.tags()).reshape(count, -1)
     chosen = np.linspace(0, count - 1, CHECKED_BLOCKS).astype(int)
     equations = [
         normal_equations(tall_matrix(channel, i, BLOCK, mains), row, noise, guard + 1)
@@ -87,7 +88,7 @@ def _row(label: str, channel: Any, tracked: bool = False, threads: int = 1, **mo
     peer, theirs = banded_cholesky(equations, y.dtype, 30)
     return compare(
         f"Equalizer, {label}L={guard}, {channel.sample_rate / 1e6:g} MS/s",
-        block_trial(block, y, len(y) * (24 if channel.sample_rate > 1e7 else 6), mains.tags),
+        block_trial(block, y, len(y) * (24 if channel.sample_rate > 1e7 else 6), mains.tags()),
         "solveh_banded",
         peer,
         accuracy_db=worst_error_db(ours[chosen], equations),

@@ -159,18 +159,19 @@ def random_channel(
 
 
 class Mains(NamedTuple):
-    """The phase at sample 0 and the frequency that a block is to follow, and the tags that say so."""
+    """The phase at a signal's first sample, and the frequency."""
 
     phase: float
     hertz: float
-    tags: Sequence[Any] = ()
 
     @classmethod
     def of(cls, channel: Any, tracked: bool = False) -> "Mains":
-        """A tracker's tag comes with each repeat of the signal, 1 % off and with the phase moved."""
-        if not tracked:
-            return cls(0, channel.mains_hz)
-        return cls(0.3, 1.01 * channel.mains_hz, [mains_tag(0, 0.3, 1.01 * channel.mains_hz)])
+        """A tracker finds the mains 1 % off, and its phase moved."""
+        return cls(0.3, 1.01 * channel.mains_hz) if tracked else cls(0, channel.mains_hz)
+
+    def tags(self) -> list[Any]:
+        """They put each repeat of the signal at the same phase, so that it stays the channel's."""
+        return [mains_tag(0, self.phase, self.hertz)]
 
     def taps(self, channel: Any, samples: np.ndarray) -> np.ndarray:
         return channel.taps(self.phase + samples * self.hertz / channel.sample_rate)

@@ -14,6 +14,7 @@ from gnuradio.tlblock.modem import qam
 from .equalizer import NOISE, received
 from .harness import (
     SAMPLE_RATE,
+    Mains,
     Row,
     Trial,
     block_trial,
@@ -92,13 +93,19 @@ def with_default_buffers() -> Iterator[Row]:
             random_channel(64, sample_rate=rate),
             f"default buffers, {rate / 1e6:g} MS/s",
         )
-        y = received(channel, 1024, 384)
+        y, tags = received(channel, 1024, 384), Mains.of(channel).tags()
         for name, make, items in (
             ("Emulator", partial(tlblock.lptv_channel_cc, channel), 30_000_000),
-            ("Noisy line", partial(tlblock.noisy_line_cc, channel, "cyclic", 30), 20_000_000),
+            (
+                "Noisy line",
+                partial(
+                    tlblock.noisy_line_cc, channel.replace(center_frequency=12e6), "cyclic", 30
+                ),
+                20_000_000,
+            ),
             ("Equalizer", partial(tlblock.tz_equalizer_cc, channel, 1024, 64, NOISE), 4_000_000),
         ):
-            yield measure(f"{name}, {label}", block_trial(make, y, items), rounds=5)
+            yield measure(f"{name}, {label}", block_trial(make, y, items, tags), rounds=5)
 
 
 def scaling() -> Iterator[Row]:

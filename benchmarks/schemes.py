@@ -11,6 +11,7 @@ from scipy import fft, linalg
 
 from .equalizer import CHECKED_BLOCKS, NOISE, WORST_DB, heard, received, tall_matrix
 from .harness import (
+    SIGNAL_LENGTH,
     Mains,
     Row,
     block_trial,
@@ -57,6 +58,7 @@ def precoders() -> Iterator[Row]:
 def equalizers() -> Iterator[Row]:
     channel = random_channel(GUARD)
     y, layout = received(channel, BLOCK, 1562), (channel, BLOCK, GUARD)
+    tags = Mains.of(channel).tags()
     linear = partial(tlblock.tz_equalizer_cc, *layout, NOISE)
     noise = tlblock.Noise.of(channel, "cyclic")
 
@@ -71,15 +73,15 @@ def equalizers() -> Iterator[Row]:
 
     modes = tlblock.Scheme.eigenmodes(*layout)
     for name, trial in (
-        ("OFDM", block_trial(partial(linear, scheme="ofdm"), y, 5_000_000)),
-        ("eigenmodes", block_trial(partial(linear, scheme=modes), y, 5_000_000)),
-        ("OFDM to soft bits", flowgraph_trial(soft, y, 5_000_000)),
+        ("OFDM", block_trial(partial(linear, scheme="ofdm"), y, 5_000_000, tags)),
+        ("eigenmodes", block_trial(partial(linear, scheme=modes), y, 5_000_000, tags)),
+        ("OFDM to soft bits", flowgraph_trial(soft, y, 5_000_000, tags)),
     ):
         yield compare(
             f"Equalizer, {name}, P={BLOCK}",
             trial,
             "single carrier",
-            block_trial(linear, y, 5_000_000),
+            block_trial(linear, y, 5_000_000, tags),
         )
 
 
@@ -94,8 +96,7 @@ def _exact_outputs(tall: np.ndarray, y: np.ndarray, sent: np.ndarray, noise: flo
 
 def _feedback_row(label: str, channel: Any, **more: Any) -> Row:
     guard, noise = channel.memory, NOISE * channel.power
-    # Whole mains cycles, so that the signal is still the channel's when it repeats.
-    count = int(np.lcm(int(channel.sample_rate / channel.mains_hz), BLOCK)) // BLOCK
+    count = SIGNAL_LENGTH // BLOCK
     bits = np.random.default_rng(1).integers(2, size=4 * count * (BLOCK - guard))
     sent = qam.modulate(bits, 4).reshape(count, -1)
     y, layout = heard(channel, sent), (channel, BLOCK, guard)
@@ -115,9 +116,9 @@ def _feedback_row(label: str, channel: Any, **more: Any) -> Row:
     )
     return compare(
         f"Decision feedback, {label}L={guard}, {channel.sample_rate / 1e6:g} MS/s",
-        block_trial(makers[0], y, 3_200_000),
+        block_trial(makers[0], y, 3_200_000, mains.tags()),
         "our linear equalizer",
-        block_trial(makers[1], y, 9_600_000),
+        block_trial(makers[1], y, 9_600_000, mains.tags()),
         accuracy_db=ours,
         peer_accuracy_db=theirs,
         worst_db=WORST_DB,
