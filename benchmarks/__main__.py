@@ -42,7 +42,7 @@ def main() -> int:
     parser.add_argument(
         "--instructions",
         choices=_native.instruction_sets(),
-        help="for our own vector loops, where AVX3 is AVX-512 (default: the first)",
+        help="AVX3 is AVX-512; AVX2 holds OpenBLAS to it too (default: the first)",
     )
     args = parser.parse_args()
     if unknown := set(args.names) - set(BENCHMARKS):

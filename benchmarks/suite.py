@@ -52,6 +52,8 @@ def run(name: str, instructions: str | None) -> list[dict[str, Any]]:
     if name not in _AS_INSTALLED:
         # GNU Radio doubles it.
         os.environ["GR_CONF_DEFAULT_BUFFER_SIZE"] = str(8 * BUFFER_ITEMS // 2)
+    if instructions == "AVX2":
+        os.environ["OPENBLAS_CORETYPE"] = "Haswell"
     if instructions:
         importlib.import_module("gnuradio.tlblock._native").use_instruction_set(instructions)
     module, function = BENCHMARKS[name].split(".")
