@@ -144,6 +144,17 @@ def test_every_block_of_a_fast_changing_line_is_accurate(rng, order, depth, vari
     assert max(map(error_db, fast, exact)) < -60
 
 
+@pytest.mark.parametrize("seed", [491, 499])
+def test_a_zero_that_crosses_the_unit_circle_without_noise(seed):
+    rng = np.random.default_rng(seed)
+    channel = Channel.from_harmonics(random_harmonics(rng, 8, 1, True, depth=0.5), 2e6)
+    y = channel.apply(np.pad(noise(rng, (40, 1023), True), ((0, 0), (0, 1))).ravel())
+    fast, exact = (
+        solve_tall(channel, y, 1024, 1, method=method).symbols for method in ("iterative", "direct")
+    )
+    assert max(map(error_db, fast, exact)) < -60
+
+
 def test_threads_do_not_change_the_result(rng):
     first, second = (
         tlblock.Channel.from_harmonics(random_harmonics(rng, 3, 8), 1e6) for _ in range(2)

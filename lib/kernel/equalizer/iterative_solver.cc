@@ -17,6 +17,10 @@ constexpr double strongest_variation = 0.1;
 constexpr double largest_hidden_gain = 100;
 // Choices, which the tests hold to -60 dB on lines that change by up to 60 % of their size.
 constexpr double least_gain = 0.05, largest_usual_gain = 8;
+// Measured on 35 harmonics at 2 MS/s: after this many such steps, a last step along the conjugate
+// direction leaves this share of the error that the bare correction would.
+constexpr int steady_after = 8;
+constexpr double left_by_last_step = 0.67;
 // Measured: a product through the Doppler frame takes as long as one with three polynomials, but
 // with fewer than six it does not repay its ten spectra.
 constexpr int frame_cost = 3, fewest_for_frame = 6;
@@ -165,6 +169,10 @@ bool iterative_solver<T>::iterate(int max_iterations, int& iterations)
     const double mismatch = std::sqrt(d_expansion.power_from(1) * d_frozen.largest_weight());
     const double expected_gain = std::max(
         std::clamp(mismatch * (1 + mismatch), least_gain, largest_usual_gain), d_hidden_gain);
+    // Where the ridge fills the deepest notch, no mode lies far below the rest. Steps then keep
+    // much the same length, so the last needs no product to find its own.
+    const bool is_steady = d_ridge * d_frozen.largest_weight() > 0.1;
+    float length = 1;
     double previous_error = 1, previous_alignment = 0;
     for (iterations = 1; iterations <= max_iterations; iterations++) {
         const auto [energy, alignment] = d_frozen.apply(residual, correction);
@@ -173,27 +181,31 @@ bool iterative_solver<T>::iterate(int max_iterations, int& iterations)
         const double ratio = std::min(error / previous_error, 0.9);
         const double gain = std::max(expected_gain, d_frozen.is_floored() ? largest_usual_gain
                                                                           : ratio / (1 - ratio));
-        if (error * gain <= iteration_tolerance) {
-            simd::add_scaled(solution, 1, correction, solution, bins);
-            return true;
-        }
-        if (!(alignment > 0))
+        const double left = is_steady && iterations >= steady_after ? left_by_last_step : 1;
+        const bool is_last = error * gain * left <= iteration_tolerance;
+        if (!is_last && !(alignment > 0))
             return false;
         if (iterations == 1)
             std::copy_n(correction, bins, direction);
         else
             simd::add_scaled(correction, alignment / previous_alignment, direction, direction,
                              bins);
+        if (is_last) {
+            simd::add_scaled(solution, is_steady ? length : 1, is_steady ? direction : correction,
+                             solution, bins);
+            return true;
+        }
 
         // A small step can do without the smallest terms. What that spoils is never mended, and it
-        // adds up over the many long steps that a large mismatch takes.
-        int needed = std::min(terms, 2);
+        // adds up over the many long steps that a large mismatch takes; without the ridge, a weak
+        // mode would magnify it.
+        int needed = is_steady ? std::min(terms, 2) : terms;
         const double negligible =
             expansion_tolerance / (d_amplification * error * (1 + 2 * expected_gain));
         while (needed < terms && d_expansion.power_from(needed) > negligible * negligible)
             needed++;
         normal_product(direction, nullptr, 1, needed, d_product.data());
-        const float length = alignment / simd::dot(direction, d_product.data(), bins);
+        length = alignment / simd::dot(direction, d_product.data(), bins);
         simd::add_scaled(solution, length, direction, solution, bins);
         simd::add_scaled(residual, -length, d_product.data(), residual, bins);
         previous_error = error;
