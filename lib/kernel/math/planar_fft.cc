@@ -78,6 +78,7 @@ float planar_fft::weakest_pair(const float* values) const
     return weakest;
 }
 
+//! Fitted to sizes from 256 to 2048 on a 3.5 GHz Zen 4.
 double planar_fft::cost(int size) { return 10 + 0.051 * size * std::log2(size); }
 
 int planar_fft::size_from(int minimum)

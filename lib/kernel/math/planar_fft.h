@@ -6,7 +6,7 @@
 namespace gr::tlblock::kernel {
 
 /*!
- * Unscaled complex transforms for convolving, in about three quarters of FFTW's time.
+ * Unscaled complex transforms for convolving, in 70 to 90 % of FFTW's time.
  *
  * The time is saved on layout. An array is `size` real parts and then `size` imaginary parts, so
  * a complex product needs no shuffle. And the bins are left in the order that the butterflies
