@@ -43,10 +43,7 @@ void block_expansion::transform(int terms)
 bool block_expansion::fit_polynomial(const channel_model& model, double phase, double step,
                                      double tolerance)
 {
-    int degree = 0;
-    bool accurate;
-    while (!(accurate = model.span(degree, tolerance) >= d_rows * step) && degree < max_degree)
-        degree++;
+    const int degree = legendre::lowest_degree(model, d_rows * step, tolerance);
     d_terms = degree + 1;
     model.fit(phase - step / 2, d_rows * step, degree, d_taps.data());
 
@@ -58,7 +55,7 @@ bool block_expansion::fit_polynomial(const channel_model& model, double phase, d
         }
     for (int p = 0; p < d_terms; p++)
         d_weight_powers[p] = 1.0 / (2 * p + 1);
-    return accurate;
+    return model.span(degree, tolerance) >= d_rows * step;
 }
 
 bool block_expansion::fit_steps(const channel_model& model, double phase, double step)

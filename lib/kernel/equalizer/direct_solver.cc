@@ -61,9 +61,7 @@ void direct_solver<T>::fill_matrix(const channel_model& model, double phase, dou
     const auto [receivers, streams] = d_counts;
     const int rows = d_samples, taps = d_channel_memory + 1, width = taps * streams;
     const int blank = d_memory + 1 - width;
-    int degree = 0;
-    while (degree < max_degree && model.span(degree, tap_tolerance) < rows * step)
-        degree++;
+    int degree = legendre::lowest_degree(model, rows * step, tap_tolerance);
     int longest = int(std::clamp(model.span(degree, tap_tolerance) / step, 1.0, double(rows)));
     if (longest <= degree) {
         longest = 1;

@@ -13,8 +13,7 @@ constexpr double leak_tolerance = 1e-4;
 
 frozen_inverse::frozen_inverse(const planar_fft& transform, int symbols)
     : d_fft(transform), d_symbols(symbols), d_corner(transform.size() - symbols),
-      d_weights(transform.stride()), d_samples(transform.stride()),
-      d_multipliers(transform.stride())
+      d_weights(transform.stride()), d_lags(transform.stride()), d_multipliers(transform.stride())
 {
 }
 
@@ -32,8 +31,8 @@ bool frozen_inverse::factor(const float* response, float ridge)
     ridge = std::max(ridge, floor - gains.smallest);
     d_largest_weight = 1 / (gains.smallest + ridge);
     simd::reciprocal(weights, ridge, 0, weights, size);
-    d_fft.inverse(weights, d_samples.data());
-    return d_corner.factor(d_samples.data(), size, leak_tolerance / std::sqrt(d_largest_weight));
+    d_fft.inverse(weights, d_lags.data());
+    return d_corner.factor(d_lags.data(), size, leak_tolerance / std::sqrt(d_largest_weight));
 }
 
 simd::weighed frozen_inverse::apply(float* spectrum, float* out)

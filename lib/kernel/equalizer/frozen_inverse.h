@@ -36,7 +36,7 @@ private:
     float d_largest_weight = 0;
     bool d_is_floored = false;
     toeplitz_inverse d_corner;
-    buffer<float> d_weights, d_samples, d_multipliers;
+    buffer<float> d_weights, d_lags, d_multipliers;
 };
 
 } // namespace gr::tlblock::kernel

@@ -177,9 +177,8 @@ bool lane_feedback<T>::unload(int lane, block& given)
 template <class T>
 void lane_feedback<T>::solve(const channel_model& model, double step, block* blocks, int count)
 {
-    int& degree = d_problem.degree = 0;
-    while (degree < max_degree && model.span(degree, tap_tolerance) < d_rows * step)
-        degree++;
+    const int degree = legendre::lowest_degree(model, d_rows * step, tap_tolerance);
+    d_problem.degree = degree;
     const int longest = std::clamp(model.span(degree, tap_tolerance) / step, 1.0, 1.0 * d_rows);
     for (int lane = 0; lane < simd::lanes; lane++)
         d_problem.ridge[lane] = lane < count ? blocks[lane].ridge / model.power() : 1;

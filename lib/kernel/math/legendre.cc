@@ -57,6 +57,14 @@ const matrix& monomials()
     return table;
 }
 
+int lowest_degree(const channel_model& model, double cycles, double tolerance)
+{
+    int degree = 0;
+    while (degree < max_degree && model.span(degree, tolerance) < cycles)
+        degree++;
+    return degree;
+}
+
 const interpolation& gauss(int degree)
 {
     static const auto rules = [] {

@@ -16,6 +16,9 @@ row values(double v);
 //! [p][r] is the coefficient of v^r in P_p.
 const matrix& monomials();
 
+//! The lowest degree that follows the taps over this many cycles, or else `max_degree`.
+int lowest_degree(const channel_model& model, double cycles, double tolerance);
+
 //! Interpolation at the Gauss nodes, whose error is to leading order the least-squares one.
 struct interpolation {
     row nodes;
