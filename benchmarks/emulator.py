@@ -35,7 +35,7 @@ WORST_DB = -80
 #: The most that a square matrix with this many ports may cost, in single paths.
 MATRIX_COSTS = {2: 3, 4: 9}
 #: Shorter channels are filtered tap by tap, with no transforms to share.
-FFT_MEMORY = 10
+FFT_MEMORY = 7
 #: About what the scheduler hands a block.
 CHUNK = 16384
 
@@ -47,13 +47,18 @@ def _accuracy_db(y: np.ndarray, channel: Any, x: np.ndarray, mains: Mains) -> fl
 
 
 def _compare(
-    label: str, channel: Any, peer: str, theirs: Attach, peer_items: int, **more: Any
+    label: str,
+    channel: Any,
+    peer: str,
+    theirs: Attach,
+    peer_items: int,
+    tracked: bool = False,
+    peer_mains: Mains | None = None,
+    **more: Any,
 ) -> Row:
-    """`peer_mains` is what the peer's output is checked against."""
-    tracked = more.pop("tracked", False)
+    """`peer_mains` is what the peer's output is checked against, if not the same as ours."""
     mains = Mains.of(channel, tracked)
     tags = mains.tags() if tracked else ()
-    peer_mains = more.pop("peer_mains", mains)
     make = tlblock.lptv_channel_ff if channel.is_real else tlblock.lptv_channel_cc
     ours, x = one_block(partial(make, channel)), white(SIGNAL_LENGTH, real=channel.is_real)
     return compare(
@@ -62,7 +67,7 @@ def _compare(
         peer,
         flowgraph_trial(theirs, x, peer_items, tags),
         accuracy_db=_accuracy_db(output_of(ours, x, tags), channel, x, mains),
-        peer_accuracy_db=_accuracy_db(output_of(theirs, x), channel, x, peer_mains),
+        peer_accuracy_db=_accuracy_db(output_of(theirs, x), channel, x, peer_mains or mains),
         worst_db=WORST_DB,
         **more,
     )

@@ -60,13 +60,20 @@ class _Link:
         return Speed(items * speed.wall, items * speed.cpu)
 
 
-def _line(rate: float, mains_hz: float, noise: str) -> tuple[Any, Any]:
+def _line(rate: float, mains_hz: float) -> tuple[Any, Any]:
     line = tlblock.load_channel("home-typical", rate, mains_hz=mains_hz)
-    return line, tlblock.Noise.of(line, noise, variance=10**-1.1 * line.power / _SNR)
+    return line, tlblock.Noise.of(line, "white", variance=10**-1.1 * line.power / _SNR)
 
 
-def _row(label: str, line: Any, noise: Any, settings: Any, packets: int, **more: Any) -> Row:
-    counts_bits = more.pop("counts_bits", False)
+def _row(
+    label: str,
+    line: Any,
+    noise: Any,
+    settings: Any,
+    packets: int,
+    counts_bits: bool = False,
+    **more: Any,
+) -> Row:
     sender, receiver = tlblock.link_transmitter(settings), partial(tlblock.link_receiver, settings)
     ours = _Link(line, noise, packets, [sender], receiver)
     lengths = blocks.stream_to_tagged_stream(1, 1, _PACKET_BYTES, "packet_length")
@@ -84,10 +91,10 @@ def against_ofdm() -> Iterator[Row]:
     for rate, mains_hz in ((2e6, 50), (2e6, 60), (20e6, 50)):
         label = f"Receiver, format 1, {rate / 1e6:g} MS/s, {mains_hz} Hz"
         settings = tlblock.LinkSettings(sample_rate=rate)
-        yield _row(label, *_line(rate, mains_hz, "white"), settings, 400, must_reach=2)
+        yield _row(label, *_line(rate, mains_hz), settings, 400, must_reach=2)
 
 
 def coded_against_ofdm() -> Iterator[Row]:
-    line, noise = _line(2e6, 50, "white")
+    line, noise = _line(2e6, 50)
     settings = tlblock.LinkSettings.for_plan(tlblock.make_link_plan(line, noise, frame_format=2))
     yield _row("Receiver, format 2, in Mb/s", line, noise, settings, 2000, counts_bits=True)
