@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, tlblock
-from gnuradio.tlblock.link.pulse import transmit_taps
+from gnuradio.tlblock.link.format1.pulse import transmit_taps
 from impairments import resample
 from streams import run, tag
 

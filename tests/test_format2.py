@@ -12,7 +12,7 @@ from gnuradio.tlblock.link.format2.demodulator import Demodulator
 from gnuradio.tlblock.link.format2.header import Header
 from gnuradio.tlblock.link.format2.receiver import Receiver
 from gnuradio.tlblock.link.format2.setup import framing_for
-from gnuradio.tlblock.link.frames import Fragment
+from gnuradio.tlblock.link.fragments import Fragment
 from impairments import Radios, vary
 from links import receive, transmit
 from oracles import noise, random_harmonics

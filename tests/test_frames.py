@@ -6,9 +6,10 @@ from gnuradio.tlblock import LinkSettings
 from gnuradio.tlblock.flowgraphs.runner import Flowgraph
 from gnuradio.tlblock.flowgraphs.transfer import FileCollector
 from gnuradio.tlblock.link import frames
-from gnuradio.tlblock.link.frames import Codeword, Fragment, Frame, FrameCodec
-from gnuradio.tlblock.link.layout import FrameLayout
-from gnuradio.tlblock.link.pulse import transmit_taps
+from gnuradio.tlblock.link.format1.frames import Codeword, FrameCodec
+from gnuradio.tlblock.link.format1.layout import FrameLayout
+from gnuradio.tlblock.link.format1.pulse import transmit_taps
+from gnuradio.tlblock.link.fragments import Fragment, Frame
 from gnuradio.tlblock.link.reassembly import Coverage, Reassembly
 from hypothesis import given
 from hypothesis import strategies as st

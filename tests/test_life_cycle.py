@@ -18,7 +18,7 @@ import pytest
 import stream_oracles
 from gnuradio import blocks, filter, gr, pdu, tlblock
 from gnuradio.tlblock.blocks.stage import Stage
-from gnuradio.tlblock.link.pulse import transmit_taps
+from gnuradio.tlblock.link.format1.pulse import transmit_taps
 from links import receive, transmit
 from oracles import error_db, noise, random_harmonics, zadeh_sum
 from rigs import Rig, wait_for_end, wait_until

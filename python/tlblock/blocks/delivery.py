@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..link.frames import Frame
+from ..link.fragments import Frame
 from ..link.reassembly import Reassembly
 from ..support.units import decibels
 from .stage import Output, Stage, make_tag

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..link.frames import FrameCodec
-from ..link.layout import FRAME_BLOCKS, PATTERN_FRAMES, FrameLayout
+from ..link.format1.frames import FrameCodec
+from ..link.format1.layout import FRAME_BLOCKS, PATTERN_FRAMES, FrameLayout
 from ..link.settings import LinkSettings, require_format_1
 from .delivery import Delivery
 from .frame_synchronizer import read_frame_tag

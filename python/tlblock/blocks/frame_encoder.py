@@ -10,8 +10,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..link.fragments import UNKNOWN_SIZE, Fragment
 from ..link.framers import framer_for
-from ..link.frames import UNKNOWN_SIZE, Fragment
 from ..link.reassembly import MAX_PDU_BYTES
 from ..link.settings import LinkSettings, require_settings
 from ..support import checks

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..estimation import Estimate
 from ..estimation.bursts import BurstEstimator
-from ..link.layout import FRAME_BLOCKS, FrameLayout
+from ..link.format1.layout import FRAME_BLOCKS, FrameLayout
 from ..link.settings import LinkSettings, require_format_1
 from ..support.units import decibels
 from .channel_messages import estimate_to_pmt

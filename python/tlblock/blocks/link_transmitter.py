@@ -5,7 +5,7 @@ from typing import Any
 from gnuradio import filter, gr
 
 from .. import _native
-from ..link.pulse import transmit_taps
+from ..link.format1.pulse import transmit_taps
 from ..link.settings import SAMPLES_PER_SYMBOL, LinkSettings, require_settings
 from .frame_encoder import frame_encoder
 from .trailing_zeros import tz_precoder_cc

@@ -12,7 +12,7 @@ from ..link.format2.demodulator import Demodulator, Reception
 from ..link.format2.grid import PREAMBLE_BLOCKS
 from ..link.format2.receiver import Receiver
 from ..link.format2.setup import framing_for
-from ..link.frames import Fragment, Frame
+from ..link.fragments import Fragment, Frame
 from ..link.settings import LinkSettings
 from ..model.channel import Channel
 from ..support.units import decibels

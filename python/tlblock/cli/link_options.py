@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 from ..flowgraphs.endpoints import Endpoint
+from ..link.format1.pulse import BAND_FILL, TRANSMIT_LEVEL
 from ..link.format2.grid import FILL
 from ..link.passband import Passband
 from ..link.planning import own_level, planned_passband
-from ..link.pulse import BAND_FILL, TRANSMIT_LEVEL
 from ..link.settings import SAMPLES_PER_SYMBOL, LinkSettings
 from ..model.channel import Channel
 from ..modem import ldpc, qam

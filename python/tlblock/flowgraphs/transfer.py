@@ -15,8 +15,8 @@ from ..blocks.link_receiver import link_receiver
 from ..blocks.link_transmitter import link_transmitter
 from ..blocks.stage import Batch, Output, Stage
 from ..link.diagnosis import Diagnosis, Evidence, diagnose, diagnose_tones
-from ..link.frames import Fragment, Frame
-from ..link.layout import FrameLayout
+from ..link.format1.layout import FrameLayout
+from ..link.fragments import Fragment, Frame
 from ..link.reassembly import Coverage
 from ..link.settings import LinkSettings
 from ..link.symptoms import echo_profile

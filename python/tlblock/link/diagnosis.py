@@ -9,7 +9,7 @@ import numpy as np
 
 from ..modem import qam
 from ..support.units import decibels, format_quantity
-from .layout import FrameLayout
+from .format1.layout import FrameLayout
 from .symptoms import block_rhythm, share_beyond, share_outside
 
 #: By bits a symbol, the SNR at which white noise on a flat line costs at most one frame in 65.

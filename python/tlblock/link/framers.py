@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..modem import qam
-from .carriage import pack_timing
+from .format1.carriage import pack_timing
+from .format1.frames import FrameCodec
+from .format1.layout import FRAME_BLOCKS, PATTERN_FRAMES, FrameLayout
 from .format2.framing import bytes_in
 from .format2.setup import framing_for, load_and_rate
-from .frames import PLANNED, Fragment, FrameCodec
-from .layout import FRAME_BLOCKS, PATTERN_FRAMES, FrameLayout
+from .fragments import PLANNED, Fragment
 from .settings import LinkSettings
 
 # Enough for a line and a passband's filters to ring out. It is also the step of a silence.

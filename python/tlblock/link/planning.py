@@ -18,14 +18,14 @@ from ..noise.model import Noise
 from ..noise.tables import regions_from_table
 from ..support import checks
 from ..support.units import decibels
+from .format1.layout import FRAME_BLOCKS, FrameLayout
+from .format1.pulse import BAND_FILL, PULSE_SAMPLES, TRANSMIT_LEVEL, pulse, transmit_taps
+from .format1.snapshots import TIMING_CANDIDATES, folding_error
 from .format2.grid import LEVEL
 from .format2.planning import make_coded_plan
 from .format2.setup import framing_for
-from .layout import FRAME_BLOCKS, FrameLayout
 from .passband import Passband
-from .pulse import BAND_FILL, PULSE_SAMPLES, TRANSMIT_LEVEL, pulse, transmit_taps
 from .settings import SAMPLES_PER_SYMBOL, LinkSettings
-from .snapshots import TIMING_CANDIDATES, folding_error
 
 _NOISE_SLOTS, _NOISE_BINS = 64, 64
 _MOST_NOISE_BINS = 1 << 16

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .frames import UNKNOWN_SIZE, Fragment
+from .fragments import UNKNOWN_SIZE, Fragment
 
 MAX_PDU_BYTES = 1 << 20
 

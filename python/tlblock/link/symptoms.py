@@ -6,9 +6,9 @@ import numpy as np
 
 from ..estimation.solvers import row_energies
 from ..support.units import squared
-from .layout import FRAME_BLOCKS, FrameLayout
+from .format1.layout import FRAME_BLOCKS, FrameLayout
+from .format1.synchronizer import Window
 from .settings import SAMPLES_PER_SYMBOL
-from .synchronizer import Window
 
 # A lag's error is nearly exponential, so noise alone passes this in one profile of some 1000.
 _ECHO_THRESHOLD = 13

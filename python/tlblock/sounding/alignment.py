@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..link.acquisition import MAX_CARRIER_OFFSET
+from ..link.offsets import MAX_CARRIER_OFFSET
 from ..sync.clock_fit import ClockFit, find_drift, fit_clocks
 from ..sync.resampling import INTERPOLATOR_TAPS, Clocks, Received, Resampler, interpolator
 from ..sync.slips import find_slips

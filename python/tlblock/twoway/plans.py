@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..link.format2.demodulator import Demodulator
 from ..link.format2.framing import Framing, Layout
 from ..link.format2.noise_map import NoiseMap
-from ..link.frames import PLANNED
+from ..link.fragments import PLANNED
 from ..link.settings import LinkSettings
 from ..modem import ldpc
 from .session import Heard, signed

@@ -12,7 +12,7 @@ from ..link.format2.demodulator import Demodulator, Reception
 from ..link.format2.payload import capacity
 from ..link.format2.receiver import Receiver
 from ..link.format2.setup import framing_for
-from ..link.frames import PLANNED, Fragment
+from ..link.fragments import PLANNED, Fragment
 from ..link.settings import LinkSettings
 from ..modem import ldpc
 from ..support import checks

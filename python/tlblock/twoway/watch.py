@@ -9,7 +9,7 @@ import numpy as np
 from ..link.format2.demodulator import Reception
 from ..link.format2.grid import PREAMBLE_BLOCKS, Grid
 from ..link.format2.loading import even_loading
-from ..link.frames import PLANNED
+from ..link.fragments import PLANNED
 from ..support.units import decibels
 from ..sync.periodograms import periodogram
 from .tone_map import SLOTS, ToneMap, group_edges

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...modem import qam
 from ...modem.waveform import Loading
-from ..frames import PLANNED, Fragment
+from ..fragments import PLANNED, Fragment
 from .grid import Grid
 from .header import Header
 from .payload import Payload, capacity

@@ -12,7 +12,7 @@ from ...modem.bit_loading import allocate
 from ...modem.coded_plan import MOST_LOAD
 from ...modem.pseudorandom import random_bits
 from ...modem.waveform import Loading
-from ..frames import PLANNED
+from ..fragments import PLANNED
 from .framing import Framing
 from .grid import PREAMBLE_BLOCKS, Grid
 from .simulation import Judge, Path, Transmission, information

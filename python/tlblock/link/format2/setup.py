@@ -7,7 +7,7 @@ import numpy as np
 from ...modem import qam
 from ...modem.plan import Plan
 from ...modem.waveform import Loading
-from ..frames import PLANNED
+from ..fragments import PLANNED
 from ..settings import SAMPLES_PER_SYMBOL, LinkSettings
 from .framing import Framing
 from .grid import FILL, Grid

@@ -12,7 +12,7 @@ from ...model.channel import Channel
 from ...modem import ldpc
 from ...modem.pseudorandom import random_bytes, random_words
 from ...noise.model import Noise
-from ..frames import Fragment
+from ..fragments import Fragment
 from ..passband import Passband
 from .demodulator import Demodulator, Reception
 from .framing import Framing, bytes_in

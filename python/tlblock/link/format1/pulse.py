@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .settings import SAMPLES_PER_SYMBOL
+from ..settings import SAMPLES_PER_SYMBOL
 
 ROLL_OFF = 0.25
 PULSE_SAMPLES = 48

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimation.solvers import row_energies
-from ..sync.resampling import Clocks, Received, Resampler
-from ..sync.slips import find_slips
+from ...estimation.solvers import row_energies
+from ...sync.resampling import Clocks, Received, Resampler
+from ...sync.slips import find_slips
+from ..settings import SAMPLES_PER_SYMBOL
 from .layout import FrameLayout
 from .pulse import PULSE_SAMPLES, ROLL_OFF, pulse
-from .settings import SAMPLES_PER_SYMBOL
 
 # Quality is `signal` over `noise`. With the default sizes, 33 taps are fitted to 224 symbols, so it
 # is 1 + 6.8 × SNR. Noise alone gives 1, give or take 0.2. This is six deviations up, and is reached

@@ -7,8 +7,8 @@ import struct
 
 import numpy as np
 
-from ..modem.modulator import Modulator
-from ..modem.plan import Plan
+from ...modem.modulator import Modulator
+from ...modem.plan import Plan
 
 _TIMING = struct.Struct(">Hb")
 TIMING_BYTES = _TIMING.size

@@ -7,17 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..sync.clock_fit import find_drift
-from ..sync.resampling import Clocks, Received, Resampler
+from ...sync.clock_fit import find_drift
+from ...sync.resampling import Clocks, Received, Resampler
+from ..offsets import MAX_CARRIER_OFFSET, MAX_CARRIER_SHARE
+from ..settings import SAMPLES_PER_SYMBOL
 from .layout import FRAME_BLOCKS, INTERVAL, FrameLayout
 from .pulse import PULSE_SAMPLES, pulse
-from .settings import SAMPLES_PER_SYMBOL
 from .snapshots import SnapshotMeter, Snapshots, unbroken_run
 
-#: Two oscillators at 915 MHz, each 50 ppm off, with a little to spare.
-MAX_CARRIER_OFFSET = 100e3
-# Of the sample rate. The signal fills 0.625, so beyond (1 − 0.625)/2 it leaves the band.
-MAX_CARRIER_SHARE = 0.19
 MAX_CLOCK_ERROR = 150e-6
 
 # Noise alone reaches about 15 in a search of this size; a false alarm costs only time.

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..modem import qam
-from ..modem.pseudorandom import random_words
-from ..modem.training import Schedule, one_in_each
-from .settings import LinkSettings
+from ...modem import qam
+from ...modem.pseudorandom import random_words
+from ...modem.training import Schedule, one_in_each
+from ..settings import LinkSettings
 
 INTERVAL = 8
 TRAINING_PER_FRAME = 8

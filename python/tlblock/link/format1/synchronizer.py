@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..sync.clock_fit import ClockFit, fit_clocks
-from ..sync.mains_search import find_mains_in_noise
-from ..sync.resampling import Clocks, Received
+from ...sync.clock_fit import ClockFit, fit_clocks
+from ...sync.mains_search import find_mains_in_noise
+from ...sync.resampling import Clocks, Received
+from ..settings import SAMPLES_PER_SYMBOL
 from .acquisition import Acquisition
 from .layout import FRAME_BLOCKS, INTERVAL, PATTERN_FRAMES, FrameLayout
-from .settings import SAMPLES_PER_SYMBOL
 from .snapshots import (
     TIMING_CANDIDATES,
     SnapshotMeter,

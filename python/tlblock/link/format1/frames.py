@@ -4,55 +4,25 @@ from __future__ import annotations
 
 import math
 import struct
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from ..modem import qam
-from ..modem.coding import Codeword
-from ..modem.modulator import Modulator
-from ..modem.schemes import Scheme
-from ..modem.waveform import Loading
+from ...modem import qam
+from ...modem.coding import Codeword
+from ...modem.modulator import Modulator
+from ...modem.schemes import Scheme
+from ...modem.waveform import Loading
+from ..fragments import PLANNED, Fragment, Frame
 from .carriage import TIMING_BYTES, planned_carriage
 from .layout import FRAME_BLOCKS, PATTERN_FRAMES, FrameLayout
 
 FORMAT_VERSION = 1
-#: A message's size while its transmitter does not know it yet.
-UNKNOWN_SIZE = 2**40 - 1
-#: In place of the bits per symbol, for a frame that follows a plan.
-PLANNED = 0
 
 _HEADER = struct.Struct(f">BBHI5s5sH{TIMING_BYTES}s")
 _HEADER_LOAD = 2
 _KEPT_CODEWORDS = 64
-
-
-@dataclass(frozen=True)
-class Fragment:
-    """Part of a message: a file or a PDU. An idle frame carries none."""
-
-    message: int
-    offset: int
-    total: int
-    data: bytes
-
-
-@dataclass(frozen=True)
-class Frame:
-    """A frame whose header was intact."""
-
-    sequence: int
-    fragment: Fragment | None
-    #: False if the data failed its CRC; the fragment then has the header's fields but no data.
-    is_intact: bool
-    #: The symbols' mean squared distance from the nearest constellation point.
-    error_power: float
-    #: For an intact frame that follows a plan: coded bits, and how many had to be corrected.
-    corrections: tuple[int, int] = (0, 0)
-    needs_plan: bool = False
-    #: Bits a symbol, or PLANNED.
-    load: int = PLANNED
 
 
 def pack_header(sequence: int, load: int, fragment: Fragment | None, timing: bytes = b"") -> bytes:
