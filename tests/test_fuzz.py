@@ -16,7 +16,7 @@ import pytest
 from gnuradio import tlblock
 from gnuradio.tlblock.formats.impedance import read_impedance
 from gnuradio.tlblock.formats.spectrum import read_spectrum
-from gnuradio.tlblock.link import frames
+from gnuradio.tlblock.link.format1 import frames
 from gnuradio.tlblock.link.format1.layout import FrameLayout
 from scipy.io import savemat
 from test_traces import LOADS, RESPONSES, SPECTRA, F, H, save_v73

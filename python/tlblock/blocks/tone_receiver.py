@@ -50,7 +50,7 @@ class _ToneReception(Delivery):
         if found.equalized and found.layout:
             if header.length or not self.latest:
                 self.latest = found
-            gains = np.abs(found.equalized.line.gains[some]) ** 2
+            gains = np.abs(found.equalized.gains[some]) ** 2
             noise = found.equalized.variances if found.errors is None else found.errors
             self.powers.append((float(gains.sum()), float(noise[some].sum())))
             amplitudes = found.layout.amplitudes[some]
@@ -88,9 +88,9 @@ class tone_receiver(StageBlock):
     def line(self) -> tuple[Channel, float] | None:
         """The latest frame's mean line, which holds only in its band, and the noise's variance."""
         stage, grid = self._stage, self._stage.grid
-        if not (stage.latest and (found := stage.latest.equalized)):
+        if not (stage.latest and (found := stage.latest.equalized)) or stage.latest.taps is None:
             return None
-        taps = found.line.taps / grid.amplitude
+        taps = stage.latest.taps / grid.amplitude
         line = Channel.from_taps(taps, stage.settings.sample_rate, delay=len(taps) // 2)
         return line, float(found.variances.mean()) * grid.size / grid.period
 
@@ -98,9 +98,7 @@ class tone_receiver(StageBlock):
         """The mean power gain over the tones."""
         latest = self._stage.latest
         assert latest and latest.equalized
-        return (
-            float(np.mean(np.abs(latest.equalized.line.gains) ** 2)) / self._stage.grid.amplitude**2
-        )
+        return float(np.mean(np.abs(latest.equalized.gains) ** 2)) / self._stage.grid.amplitude**2
 
     def status(self) -> dict[str, Any]:
         stage, clocks, powers = self._stage, self._stage.receiver.clocks, list(self._stage.powers)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..link.format2.baseline import CyclicGrid
+from ..link.format2.decoder import Decoded, Equalized, told
 from ..link.format2.demodulator import Demodulator
+from ..link.format2.framing import Framing, Layout
 from ..link.format2.grid import LEVEL, Grid
 from ..link.format2.header import Header
 from ..link.format2.loading import frames_for
-from ..link.format2.payload import Payload
 from ..link.format2.setup import framing_for, load_and_rate
 from ..link.format2.simulation import Path, Transmission
 from ..link.planning import make_link_plan, passband_for, settings_for
@@ -49,13 +50,12 @@ class _Counting(Demodulator):
     truth: dict[Header, bytes]
     tally: Tally
 
-    def _decode(self, header: Header, payload: Payload, ratios: np.ndarray) -> np.ndarray:
-        if payload.count and header in self.truth:
-            bits = payload.spread(
-                header, payload.encode(header, self.truth.pop(header)), len(ratios)
-            )
-            self.tally.raw[header] = len(bits), int(np.count_nonzero((ratios > 0) != bits))
-        return super()._decode(header, payload, ratios)
+    def _decode(
+        self, framing: Framing, layout: Layout, equalized: Equalized, earlier: Decoded | None
+    ) -> Decoded:
+        if layout.header.length and (data := self.truth.pop(layout.header, None)):
+            self.tally.raw[layout.header] = told(framing, layout, equalized, data).corrections
+        return super()._decode(framing, layout, equalized, earlier)
 
 
 def run_link(

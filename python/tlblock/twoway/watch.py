@@ -73,7 +73,7 @@ class Watch:
                 self.oldest_plan, self._has_plan = self.next_plan, False
         if found.equalized is None or found.errors is None:
             return
-        gains = np.abs(found.equalized.line.gains[PREAMBLE_BLOCKS:]) ** 2 + 1e-30
+        gains = np.abs(found.equalized.gains[PREAMBLE_BLOCKS:]) ** 2 + 1e-30
         errors = found.errors[PREAMBLE_BLOCKS:]
         self.snr_db = decibels(float(gains.sum())) - decibels(float(errors.sum()))
         edges = group_edges(self._grid)

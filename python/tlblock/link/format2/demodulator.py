@@ -7,32 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...modem import qam
 from ...support.units import squared
 from . import noise_map
 from .crosstalk import leakage
-from .estimator import Estimator, LineEstimate
+from .decoder import Decoded, Equalized, decode
+from .estimator import Estimator
 from .framing import Framing, Layout
 from .grid import PREAMBLE_BLOCKS
 from .header import Header
 from .payload import Payload
-
-# Well beyond what the decoder can hold, and keeps sums of repeated bits finite.
-_MOST_RATIO = 200.0
-
-
-@dataclass(frozen=True)
-class Equalized:
-    #: As received, less what leaked between them.
-    cells: np.ndarray
-    line: LineEstimate
-    variances: np.ndarray
-
-    def symbols(self, amplitudes: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-        """Unbiased, and their variances."""
-        gains = self.line.gains * amplitudes
-        inverse = 1 / (squared(gains) + 1e-12 * self.variances)
-        return self.cells * gains.conj() * inverse, self.variances * inverse
 
 
 @dataclass(frozen=True)
@@ -50,6 +33,8 @@ class Reception:
     shares: Sequence[bytes | None] = ()
     #: The frame's first sample in the stream.
     start: float = 0.0
+    #: The line's still part.
+    taps: np.ndarray | None = None
 
 
 class Demodulator:
@@ -65,8 +50,8 @@ class Demodulator:
         self.noise = noise_map.NoiseMap(len(self.grid.tones), noise)
 
     def _equalize(self, cells: np.ndarray, noise: np.ndarray) -> Equalized:
-        line = self.estimator.estimate(cells, noise)
-        return Equalized(cells, line, noise * line.loudness[:, None] + np.float32(1e-25))
+        line = self._line = self.estimator.estimate(cells, noise)
+        return Equalized(cells, line.gains, noise * line.loudness[:, None] + np.float32(1e-25))
 
     def header(self, cells: np.ndarray) -> Header | None:
         noise = np.broadcast_to(self.noise.spectrum, cells.shape)
@@ -95,49 +80,34 @@ class Demodulator:
         noise = self.noise.table[slots]
         equalized = self._equalize(cells, noise)
         if not self._one_tap:
-            leak = leakage(self.grid, cells, equalized.line.gains, equalized.variances)
+            leak = leakage(self.grid, cells, equalized.gains, equalized.variances)
             equalized = equalized if leak is None else self._equalize(cells - leak, noise)
 
-        ratios = self._ratios(layout, equalized)
-        codewords = self._decode(header, payload, ratios)
-        shares = payload.shares(header, codewords)
+        decoded, taps = self._decode(framing, layout, equalized, None), self._line.taps
+        if None in decoded.shares:
+            equalized = self._reconsidered(equalized, decoded.sent)
+            decoded = self._decode(framing, layout, equalized, decoded)
+        shares = decoded.shares
         if None in shares:
-            equalized = self._reconsidered(equalized, self._sent(layout, payload, codewords)[1])
-            again = self._decode(header, payload, self._ratios(layout, equalized))
-            is_lost = np.array([share is None for share in shares])
-            codewords = np.where(is_lost[:, None], again, codewords)
-            shares = payload.shares(header, codewords)
-        if None in shares:
-            return Reception(header, None, equalized, layout, shares=shares)
+            return Reception(header, None, equalized, layout, shares=shares, taps=taps)
         data = b"".join(filter(None, shares))[: header.length]
-        bits, sent = self._sent(layout, payload, codewords)
-        errors = squared(equalized.cells - equalized.line.gains * sent)
+        errors = squared(equalized.cells - equalized.gains * decoded.sent)
         self.noise.learn(slots[PREAMBLE_BLOCKS:], errors[PREAMBLE_BLOCKS:])
-        wrong = int(np.count_nonzero((ratios > 0) != bits.view(bool)))
-        return Reception(header, data, equalized, layout, errors, (len(bits), wrong), shares)
+        return Reception(
+            header, data, equalized, layout, errors, decoded.corrections, shares, taps=taps
+        )
 
-    def _ratios(self, layout: Layout, equalized: Equalized) -> np.ndarray:
-        symbols, variances = equalized.symbols(layout.amplitudes)
-        ratios = qam.soft_bits(symbols, layout.loads, variances)
-        return np.asarray(np.clip(ratios, -_MOST_RATIO, _MOST_RATIO, out=ratios))
-
-    def _decode(self, header: Header, payload: Payload, ratios: np.ndarray) -> np.ndarray:
-        if not payload.count:
-            return payload.encode(header, b"")
-        return payload.code.decode(payload.gather(header, ratios))[0]
-
-    def _sent(
-        self, layout: Layout, payload: Payload, codewords: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        bits = payload.spread(layout.header, codewords, layout.room)
-        return bits, self.framing.cells(layout, bits)
+    def _decode(
+        self, framing: Framing, layout: Layout, equalized: Equalized, earlier: Decoded | None
+    ) -> Decoded:
+        return decode(framing, layout, equalized, earlier)
 
     def _reconsidered(self, equalized: Equalized, guessed: np.ndarray) -> Equalized:
         """With the variances that the decoder's best guess shows, and its impulses taken out."""
         from scipy.ndimage import uniform_filter1d
 
-        misses = equalized.cells - equalized.line.gains * guessed
-        deviations = np.sqrt(equalized.variances / equalized.line.loudness[:, None])
+        misses = equalized.cells - equalized.gains * guessed
+        deviations = np.sqrt(equalized.variances / self._line.loudness[:, None])
         in_time = self.grid.to_time(misses / deviations)
         # Over 5 samples, Gaussian noise reaches 5 times its median once in a million.
         power = uniform_filter1d(squared(in_time), 5, mode="wrap")
@@ -149,4 +119,4 @@ class Demodulator:
         variances = equalized.variances * np.maximum(by_tone / (2 * np.median(by_tone)), 1)
         # A mean over 33 tones is good to 17 %. A wider one would blur a carrier.
         variances *= np.maximum(uniform_filter1d(errors / variances, 33, mode="reflect"), 0.01)
-        return Equalized(equalized.cells - impulses, equalized.line, variances.astype(np.float32))
+        return Equalized(equalized.cells - impulses, equalized.gains, variances.astype(np.float32))

@@ -13,9 +13,10 @@ from ...modem.coded_plan import MOST_LOAD
 from ...modem.pseudorandom import random_bits
 from ...modem.waveform import Loading
 from ..fragments import PLANNED
+from .decoder import information
 from .framing import Framing
 from .grid import PREAMBLE_BLOCKS, Grid
-from .simulation import Judge, Path, Transmission, information
+from .simulation import Judge, Path, Transmission
 
 # What each soft bit must tell for one codeword in a hundred to fail, as benchmarks/ldpc.py finds
 # it; and how much more for each further factor of ten.
@@ -71,7 +72,7 @@ def survey(grid: Grid, path: Path, slots: int, frames: int, one_tap: bool = Fals
     found = [
         [
             rows[PREAMBLE_BLOCKS:]
-            for rows in (r.header.slots(slots), np.abs(r.equalized.line.gains) ** 2, r.errors)
+            for rows in (r.header.slots(slots), np.abs(r.equalized.gains) ** 2, r.errors)
         ]
         for r in sent.receive(Judge(sent, framing, None, one_tap))
         if r.equalized and r.errors is not None

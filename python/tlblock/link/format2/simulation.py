@@ -9,15 +9,14 @@ import numpy as np
 
 from ...estimation.blas import single_threaded_blas
 from ...model.channel import Channel
-from ...modem import ldpc
 from ...modem.pseudorandom import random_bytes, random_words
 from ...noise.model import Noise
 from ..fragments import Fragment
 from ..passband import Passband
+from .decoder import Decoded, Equalized, information_in, told
 from .demodulator import Demodulator, Reception
-from .framing import Framing, bytes_in
+from .framing import Framing, Layout, bytes_in
 from .header import Header
-from .payload import Payload
 from .receiver import Receiver
 
 _SILENCE = 512
@@ -98,17 +97,10 @@ class Judge(Demodulator):
         self._truth = dict(sent.sent)
         self.information: list[float] = []
 
-    def _decode(self, header: Header, payload: Payload, ratios: np.ndarray) -> np.ndarray:
-        codewords = payload.encode(header, self._truth.get(header, b""))
-        if payload.count:
-            some = slice(None, None, 1 + payload.count * ldpc.LENGTH // 200_000)
-            self.information.append(
-                information(payload.gather(header, ratios)[some], codewords[some])
-            )
-        return codewords
-
-
-def information(ratios: np.ndarray, bits: np.ndarray) -> float:
-    against = ratios * (1 - 2 * bits.view(np.int8))
-    loss = np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(np.abs(against), 30)))
-    return 1 - float(loss.mean()) / float(np.log(2))
+    def _decode(
+        self, framing: Framing, layout: Layout, equalized: Equalized, earlier: Decoded | None
+    ) -> Decoded:
+        truth = told(framing, layout, equalized, self._truth.get(layout.header, b""))
+        if layout.header.length:
+            self.information.append(information_in(layout, equalized, truth))
+        return truth
