@@ -5,7 +5,7 @@ import pytest
 from gnuradio.tlblock import LinkSettings
 from gnuradio.tlblock.flowgraphs.runner import Flowgraph
 from gnuradio.tlblock.flowgraphs.transfer import FileCollector
-from gnuradio.tlblock.link import frames
+from gnuradio.tlblock.link.format1 import frames
 from gnuradio.tlblock.link.format1.frames import Codeword, FrameCodec
 from gnuradio.tlblock.link.format1.layout import FrameLayout
 from gnuradio.tlblock.link.format1.pulse import transmit_taps
