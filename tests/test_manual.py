@@ -105,6 +105,14 @@ def test_imports_run_one_way():
                 assert layers.index(other[0]) >= layers.index(module[0]), (module, other)
 
 
+def test_each_frame_format_keeps_to_its_folder():
+    for module, imported in imports(ROOT / "python/tlblock").items():
+        is_exempt = module[1:] in (("__init__",), ("diagnosis",), ("symptoms",))
+        if module[0] == "link" and not is_exempt:
+            formats = {other[1] for other in imported if other[0] == "link" and len(other) > 2}
+            assert formats <= {module[1]}, module
+
+
 def test_no_imports_run_in_a_circle():
     graphlib.TopologicalSorter(imports(ROOT / "python/tlblock")).prepare()
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..link.format1.frames import FrameCodec
 from ..link.format1.layout import FRAME_BLOCKS, PATTERN_FRAMES, FrameLayout
-from ..link.settings import LinkSettings, require_format_1
+from ..link.format1.setup import require_format_1
+from ..link.settings import LinkSettings
 from .delivery import Delivery
 from .frame_synchronizer import read_frame_tag
 from .stage import Batch, Output, StageBlock

@@ -11,7 +11,6 @@ import pmt
 from gnuradio import gr
 
 from ..link.fragments import UNKNOWN_SIZE, Fragment
-from ..link.framers import framer_for
 from ..link.reassembly import MAX_PDU_BYTES
 from ..link.settings import LinkSettings, require_settings
 from ..support import checks
@@ -50,7 +49,8 @@ class _Encoding(Stage):
     outputs = (np.complex64,)
 
     def __init__(self, settings: LinkSettings) -> None:
-        self.framer, self._is_bursty = framer_for(settings), settings.frame_format == 2
+        self.framer = settings._format.framer(settings)
+        self._is_bursty = self.framer.is_bursty
         self._block_seconds = settings.block_samples / settings.sample_rate
         plan = settings.plan
         self.anchors = _MainsAnchors(plan.mains_hz if plan else settings.mains_hz or 50.0)
@@ -79,7 +79,7 @@ class _Encoding(Stage):
         self._frames_in_stream += 1
         self._sequence += 1
         blocks = self.framer.encode(fragment)
-        # A frame of format 2 is only as long as its bytes need.
+        # A bursty frame is only as long as its bytes need.
         if carried := len(fragment.data) if fragment and self._is_bursty else self._capacity:
             self._rated_bytes += carried
         if carried or not self._is_bursty:

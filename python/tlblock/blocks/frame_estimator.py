@@ -9,7 +9,10 @@ import numpy as np
 from ..estimation import Estimate
 from ..estimation.bursts import BurstEstimator
 from ..link.format1.layout import FRAME_BLOCKS, FrameLayout
-from ..link.settings import LinkSettings, require_format_1
+from ..link.format1.pulse import SYMBOL_GAIN
+from ..link.format1.setup import require_format_1
+from ..link.settings import LinkSettings
+from ..model.channel import Channel
 from ..support.units import decibels
 from .channel_messages import estimate_to_pmt
 from .frame_synchronizer import read_frame_tag
@@ -85,6 +88,13 @@ class frame_estimator(StageBlock):
 
     def estimate(self) -> Estimate | None:
         return self._stage.estimate
+
+    def _line(self) -> tuple[Channel, float] | None:
+        """The latest estimate without the pulses, and the noise's variance."""
+        if (latest := self._stage.estimate) is None:
+            return None
+        taps = latest.channel.coefficients / SYMBOL_GAIN
+        return latest.channel.replace(coefficients=taps), latest.noise_variance
 
     def status(self) -> dict[str, Any]:
         latest = self._stage.estimate

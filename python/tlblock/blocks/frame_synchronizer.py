@@ -10,8 +10,9 @@ import pmt
 
 from ..estimation.blas import single_threaded_blas
 from ..link.format1.layout import FrameLayout
+from ..link.format1.setup import require_format_1
 from ..link.format1.synchronizer import Synchronizer, Window
-from ..link.settings import LinkSettings, require_format_1
+from ..link.settings import LinkSettings
 from ..link.symptoms import Excerpt
 from .mains_tags import MainsTimeline, mains_tag
 from .stage import Batch, Output, Stage, StageBlock, make_tag

@@ -10,6 +10,7 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
+from ..link.format1.setup import listening_settings
 from ..link.settings import LinkSettings, require_settings
 from ..model.channel import Channel
 from .frame_decoder import frame_decoder
@@ -52,7 +53,7 @@ class link_receiver(gr.hier_block2):
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
             gr.io_signature.makev(len(sizes), len(sizes), sizes),
         )
-        self._tones, settings = tone_receiver(settings), settings._as_format_1()
+        self._tones, settings = tone_receiver(settings), listening_settings(settings)
         self.synchronizer = frame_synchronizer(settings)
         other = self._tones._stage
         self.synchronizer._stage.taken = lambda: other.receiver.covered

@@ -5,7 +5,6 @@ from typing import Any
 from gnuradio import filter, gr
 
 from .. import _native
-from ..link.format1.pulse import transmit_taps
 from ..link.settings import SAMPLES_PER_SYMBOL, LinkSettings, require_settings
 from .frame_encoder import frame_encoder
 from .trailing_zeros import tz_precoder_cc
@@ -23,8 +22,8 @@ class link_transmitter(gr.hier_block2):
         self._encoder = frame_encoder(settings, pdus=pdus, **options)
         self._stage_blocks = [self._encoder]
         chain = [self._encoder, tz_precoder_cc(*self._encoder._stage.framer.sizes)]
-        if settings.frame_format == 1:
-            chain.append(filter.interp_fir_filter_ccf(SAMPLES_PER_SYMBOL, transmit_taps().tolist()))
+        if (pulse := settings._format.pulse) is not None:
+            chain.append(filter.interp_fir_filter_ccf(SAMPLES_PER_SYMBOL, pulse.tolist()))
         self.connect(*chain, self)
         if settings.plan:
             _native.expose_port(self.to_basic_block(), self._encoder, "mains", is_input=True)

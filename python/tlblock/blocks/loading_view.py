@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..link.format2.grid import FILL
+from ..link.formats import FORMATS
 from ..modem.coded_plan import MOST_LOAD
 from ..support import checks
 from ..twoway.tone_map import GROUPS, SLOTS
@@ -34,7 +34,7 @@ class loading_view(StageBlock):
     _stage: _Latest
 
     def __init__(self, sample_rate: float, interval: float = 0.5) -> None:
-        edge = FILL / 2 * checks.positive("sample_rate", sample_rate) / 1e3
+        edge = FORMATS[2].fill / 2 * checks.positive("sample_rate", sample_rate) / 1e3
         super().__init__(_Latest())
         self.widget = drawn_widget(self._draw, interval)
         axes = self.widget.figure.subplots()

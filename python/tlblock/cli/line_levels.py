@@ -6,8 +6,8 @@ import argparse
 from dataclasses import dataclass
 from typing import Any
 
-from ..link.format2.grid import FILL, LEVEL
-from ..link.planning import own_level, settings_for, symbol_energy
+from ..link.formats import FORMATS
+from ..link.planning import settings_for, symbol_energy
 from ..modem.lines import noise_of
 from ..noise.model import Noise
 from ..support.units import decibels
@@ -51,14 +51,13 @@ class LineLevels:
         if channel.power == 0:
             raise ValueError("the channel's taps are all zero, so nothing would be received")
         modem_level, width = 1.0, channel.sample_rate / (1 + real)
-        if link == 1:
-            modem_level, width = own_level(settings_for(channel))
-        elif link:
-            modem_level, width = LEVEL, bandwidth_hz or FILL * width
+        if link:
+            form = FORMATS[link]
+            modem_level, width = form.level, bandwidth_hz or form.fill * width
+            if not form.is_multicarrier:
+                width = form.bandwidth(settings_for(channel))
         level = read_level(args, width, default_level or modem_level)
-        energy = (symbol_energy(channel) if link == 1 else modem_level * channel.power) * (
-            level / modem_level
-        )
+        energy = (symbol_energy(channel, link) if link else channel.power) * level / modem_level
         if snr_db is not None:
             variance = energy * 10 ** (-snr_db / 10)
         noise = noise_of(channel, args.noise, real=real, variance=variance)

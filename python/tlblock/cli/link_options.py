@@ -8,11 +8,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 from ..flowgraphs.endpoints import Endpoint
-from ..link.format1.pulse import BAND_FILL, TRANSMIT_LEVEL
-from ..link.format2.grid import FILL
+from ..link.formats import FORMATS
 from ..link.passband import Passband
-from ..link.planning import own_level, planned_passband
-from ..link.settings import SAMPLES_PER_SYMBOL, LinkSettings
+from ..link.planning import planned_passband, unplanned_fill
+from ..link.settings import LinkSettings
 from ..model.channel import Channel
 from ..modem import ldpc, qam
 from ..modem.plan import Plan
@@ -62,10 +61,8 @@ def line_estimate(
     """What the receiver found, if anything, without the pulse and the transmitter's `gain`."""
     if receiver._hears_format_2 and (found := receiver._tones.line()):
         (channel, variance), power = found, receiver._tones.line_gain()
-    elif estimate := receiver.estimator.estimate():
-        channel, variance, power = estimate.channel, estimate.noise_variance, estimate.channel.power
-        # The two pulses together are flat at one sample a symbol, so they are only a factor.
-        gain *= TRANSMIT_LEVEL * SAMPLES_PER_SYMBOL**0.5
+    elif found := receiver.estimator._line():
+        (channel, variance), power = found, found[0].power
     else:
         return None
     center = center_frequency or receiver._carrier
@@ -99,7 +96,8 @@ def link_level(args: argparse.Namespace, settings: LinkSettings) -> SentLevel:
     """As `plan` has it, and by default the plan's: of format 1's symbols, or format 2's mean."""
     planned = settings.plan._made_for if settings.plan else None
     default = float(squared_volts(planned.tx_level_dbm)) if planned else None
-    level = SentLevel(args, *own_level(settings), default)
+    form = settings._format
+    level = SentLevel(args, form.level, form.bandwidth(settings), default)
     if settings.plan and (mismatch := settings.plan._mismatch(None, level.volts_squared)):
         level.warnings.append(mismatch)
     return level
@@ -109,7 +107,7 @@ def add_format_option(parser: Any, code_rate: bool = True) -> None:
     parser.add_argument(
         "--frame-format",
         type=int,
-        choices=(1, 2),
+        choices=tuple(FORMATS),
         help="2 is LDPC-coded OFDM (default: the plan's, or 1)",
     )
     if code_rate:
@@ -163,9 +161,10 @@ def place_band(
     """For opening an endpoint: the share of its complex rate that is filled, and what a plan fixes."""
     if plan and args.band:
         raise ValueError("a plan has its own band; leave out --band")
-    band = planned_passband(plan)
-    fill = band.fill if band else FILL if plan and plan.frame_format == 2 else BAND_FILL
-    return fill, LinkSettings.for_plan(plan).sample_rate if plan else None, band
+    if plan is None:
+        return unplanned_fill(), None, None
+    settings, band = LinkSettings.for_plan(plan), planned_passband(plan)
+    return band.fill if band else settings._format.fill, settings.sample_rate, band
 
 
 def read_settings(args: argparse.Namespace, end: Endpoint, plan: Plan | None) -> LinkSettings:

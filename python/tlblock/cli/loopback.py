@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 from ..catalog import load_in_band, load_line
 from ..flowgraphs import link_loopback
+from ..link.formats import FORMATS
 from ..link.planning import planned_passband, settings_for
 from ..link.settings import LinkSettings
 from ..model.channel import Channel
@@ -100,7 +101,7 @@ def _load_line(args: argparse.Namespace, plan: Plan | None) -> Any:
         return load_in_band(
             args.channel, **band | {"sample_rate": band["sample_rate"] or passband.sample_rate}
         )
-    if plan.is_for_link and plan.frame_format == 1:
+    if plan.is_for_link and not FORMATS[plan.frame_format].is_multicarrier:
         # A real passband is sampled faster than the link. A fault shows again below.
         with contextlib.suppress(ValueError):
             channel = load_in_band(args.channel, **band)
@@ -113,7 +114,7 @@ def _load_line(args: argparse.Namespace, plan: Plan | None) -> Any:
 
 def _is_too_complex(plan: Plan, channel: Channel) -> bool:
     """Whether the plan sends complex samples down a real wire."""
-    if plan.frame_format == 2:
+    if FORMATS[plan.frame_format].is_multicarrier:
         if is_from_dc(channel) != bool(planned_passband(plan)):
             raise ValueError("of the plan and the channel, only one is for real samples from DC")
         return False

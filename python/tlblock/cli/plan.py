@@ -4,8 +4,8 @@ import argparse
 from dataclasses import replace
 
 from ..catalog import load_in_band
-from ..link.format2.grid import LEVEL
-from ..link.planning import make_link_plan, own_level
+from ..link.formats import FORMATS
+from ..link.planning import make_link_plan
 from ..link.settings import LinkSettings
 from ..model.channel import Channel
 from ..model.from_dc import is_from_dc
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> Report:
         refuse_overwriting(args.output, args.channel)
     channel = load_in_band(args.channel, **read_band(args), **read_trace_options(args))
     real, snr_db = is_from_dc(channel), None if args.snr is None else read_snr(args.snr)
-    if args.frame_format == 2:
+    if args.frame_format and FORMATS[args.frame_format].is_multicarrier:
         return _run_coded(args, channel, real, snr_db)
     if args.band or args.density_limit or args.target_fer:
         raise ValueError("--band, --density-limit and --target-fer are for --frame-format 2")
@@ -82,22 +82,29 @@ def _run_coded(
         raise ValueError("frame format 2 is planned for a --target-fer, not a --target-ber")
     band = scheme_options.read_range(args.band, "--band") if args.band else None
     width = abs(band[1] - band[0]) if band else None
-    levels = LineLevels.settle(args, channel, real, 2, snr_db, bandwidth_hz=width)
+    levels = LineLevels.settle(args, channel, real, args.frame_format, snr_db, bandwidth_hz=width)
     if args.target_fer:
         design["target_fer"] = parse_quantity(args.target_fer, "", "--target-fer")
     if args.density_limit:
         if "hz" not in args.density_limit.lower():
             raise ValueError(f"--density-limit must be in dBm/Hz, not {args.density_limit!r}")
         design["density_limit"] = (
-            parse_level(args.density_limit, 1, "--density-limit") * LEVEL / levels.level
+            parse_level(args.density_limit, 1, "--density-limit")
+            * levels.modem_level
+            / levels.level
         )
     plan = make_link_plan(
-        channel, levels.modem_noise, args.scheme, frame_format=2, band=band, **design
+        channel,
+        levels.modem_noise,
+        args.scheme,
+        frame_format=args.frame_format,
+        band=band,
+        **design,
     )
     assert plan._made_for
     # A limit on the density may have lowered the level.
-    level = levels.level * float(squared_volts(plan._made_for.tx_level_dbm)) / LEVEL
-    width = own_level(LinkSettings.for_plan(plan))[1]
+    level = levels.level * float(squared_volts(plan._made_for.tx_level_dbm)) / levels.modem_level
+    width = FORMATS[plan.frame_format].bandwidth(LinkSettings.for_plan(plan))
     levels = replace(levels, level=level, bandwidth_hz=width, snr_db=plan.snr_db)
     plan = plan._remembering(Conditions.of(levels.noise, level))
     rate = f"of the file, with LDPC {plan.code_rate} for a frame error rate of {plan.target_ber:g}"

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> Report:
             )
         sink = endpoint_options.open_sink(args, *link_options.place_band(args, plan))
         settings = link_options.read_settings(args, sink, plan)
-        if args.band and settings.frame_format == 1:
+        if args.band and not settings._format.is_multicarrier:
             raise ValueError("--band is for --frame-format 2; format 1 takes --bandwidth")
         level = link_options.link_level(args, settings)
         level.refuse_overload(sink)

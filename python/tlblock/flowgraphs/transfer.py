@@ -16,6 +16,7 @@ from ..blocks.link_transmitter import link_transmitter
 from ..blocks.stage import Batch, Output, Stage
 from ..link.diagnosis import Diagnosis, Evidence, diagnose, diagnose_tones
 from ..link.format1.layout import FrameLayout
+from ..link.format1.setup import listening_settings
 from ..link.fragments import Fragment, Frame
 from ..link.reassembly import Coverage
 from ..link.settings import LinkSettings
@@ -125,7 +126,10 @@ class FileCollector:
     def evidence(self, clipped: float = 0.0, overflows: int = 0) -> Evidence:
         """Once the flowgraph has ended. The arguments are what the source knows."""
         found, decoded = self.block.synchronizer._stage, self.block.decoder._stage
-        layout, snr_db = FrameLayout(self.settings._as_format_1()), self.block.status()["snr_db"]
+        layout, snr_db = (
+            FrameLayout(listening_settings(self.settings)),
+            self.block.status()["snr_db"],
+        )
         return Evidence(
             layout=layout,
             samples=found.samples,

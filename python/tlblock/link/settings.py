@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..model.mains import nominal_mains
 from ..modem import ldpc, qam
 from ..modem.plan import Plan
 from ..support import checks
-from .format2.grid import FILL
+from .formats import FORMATS, FrameFormat
 
 SAMPLES_PER_SYMBOL = 2
-# The block and the guard, in each frame format.
-_SHORTEST = {1: (128, 12), 2: (32, 4)}
-# With room for the rounding of an edge that is given in Hz.
-_WIDEST = FILL + 1e-6
+# For an edge that is given in Hz, as a share of the sample rate.
+_ROUNDING = 1e-6
+
+
+def format_numbered(number: int) -> FrameFormat:
+    return FORMATS[checks.integer("frame_format", number, min(FORMATS), max(FORMATS))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,12 +53,12 @@ class LinkSettings:
     band: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        version = checks.integer("frame_format", self.frame_format, 1, 2)
+        form = format_numbered(self.frame_format)
         if isinstance(self.plan, Plan):
-            if version > self.plan.frame_format:
+            if form.number > self.plan.frame_format:
                 raise ValueError("the plan is for frame format 1; plan again with --frame-format 2")
-            version = self.plan.frame_format
-        shortest, least_guard = _SHORTEST[version]
+            form = format_numbered(self.plan.frame_format)
+        shortest, least_guard = form.shortest
         block = checks.integer("block_length", self.block_length, shortest, 4096)
         checked = {
             "sample_rate": checks.number("sample_rate", self.sample_rate, 1e3, 2e8),
@@ -64,14 +66,14 @@ class LinkSettings:
             "guard_length": checks.integer(
                 "guard_length", self.guard_length, least_guard, block // 4
             ),
-            "frame_format": version,
+            "frame_format": form.number,
             "modulation": qam.modulation_name(self.modulation),
         }
         if self.mains_hz is not None:
             checked["mains_hz"] = self.nominal_mains[0]
         if self.code_rate is not None:
             checked["code_rate"] = checks.choice("code_rate", self.code_rate, ldpc.RATES)
-            if version == 1 or self.plan:
+            if not form.is_multicarrier or self.plan:
                 raise ValueError("a code rate is for frame format 2 without a plan")
         if self.band is not None:
             checked["band"] = self._checked_band(self.band)
@@ -84,7 +86,8 @@ class LinkSettings:
         edges = checks.numeric_array("band", band, 1).real.tolist()
         if self.plan or len(edges) != 2:
             raise ValueError("a band is two frequencies, and a plan has its own")
-        most = _WIDEST / 2 * self.sample_rate
+        # A receiver listens for every format, whichever it is told of.
+        most = (max(each.fill for each in FORMATS.values()) + _ROUNDING) / 2 * self.sample_rate
         low = checks.number("the band's lower edge, from the carrier,", edges[0], -most, most)
         return low, checks.number("the band's upper edge, from the carrier,", edges[1], low, most)
 
@@ -107,13 +110,9 @@ class LinkSettings:
         if not all(map(math.isclose, planned, own)):
             raise ValueError(f"the plan is for the rate, block and guard {planned}, not {own}")
 
-    def _as_format_1(self) -> LinkSettings:
-        """What a receiver listens for in that format: the same, or else the default lengths."""
-        shortest, guard = _SHORTEST[1]
-        is_long = self.block_length >= shortest and self.guard_length >= guard
-        if is_long and (not self.plan or self.plan.frame_format == 1):
-            return replace(self, frame_format=1, code_rate=None)
-        return LinkSettings(sample_rate=self.sample_rate, mains_hz=self.mains_hz)
+    @property
+    def _format(self) -> FrameFormat:
+        return FORMATS[self.frame_format]
 
     @property
     def symbol_rate(self) -> float:
@@ -130,12 +129,6 @@ class LinkSettings:
     @property
     def nominal_mains(self) -> tuple[float, ...]:
         return nominal_mains(self.mains_hz)
-
-
-def require_format_1(settings: LinkSettings | None) -> LinkSettings:
-    if require_settings(settings).frame_format != 1:
-        raise ValueError("this block is a step of frame format 1; link_receiver takes format 2")
-    return require_settings(settings)
 
 
 def require_settings(settings: LinkSettings | None) -> LinkSettings:

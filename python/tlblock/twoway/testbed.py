@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..catalog import is_matrix, load_in_band, load_matrix
-from ..link.format2.grid import LEVEL
 from ..link.planning import settings_for
 from ..model.channel import Channel
 from ..model.from_dc import is_from_dc
@@ -81,7 +80,7 @@ class EmulatedPair:
 
     def set_snr_db(self, snr_db: float | None) -> None:
         line = self._line
-        received = LEVEL * (line[0, 1].power + line[1, 0].power) / 2
+        received = self.settings._format.level * (line[0, 1].power + line[1, 0].power) / 2
         variance = None if snr_db is None else received * 10 ** (-snr_db / 10)
         self.noise = MatrixNoise(line, self._description, variance=variance)
         self._noise = self.noise.stream(self._seed + self.samples, self.seconds * line.mains_hz % 1)

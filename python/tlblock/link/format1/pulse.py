@@ -8,6 +8,8 @@ ROLL_OFF = 0.25
 PULSE_SAMPLES = 48
 #: RMS amplitude of a transmitted block, which keeps its peaks below full scale.
 TRANSMIT_LEVEL = 0.3
+#: The two pulses together are flat at one sample a symbol, so they are only this factor.
+SYMBOL_GAIN = TRANSMIT_LEVEL * SAMPLES_PER_SYMBOL**0.5
 #: The share of the sample rate that the signal occupies.
 BAND_FILL = (1 + ROLL_OFF) / SAMPLES_PER_SYMBOL
 

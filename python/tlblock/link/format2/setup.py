@@ -53,6 +53,12 @@ def framing_for(
     ), None
 
 
+def bandwidth(settings: LinkSettings) -> float:
+    """The Hz that the tones fill."""
+    grid = framing_for(settings)[0].grid
+    return settings.sample_rate * len(grid.tones) / grid.size
+
+
 def load_and_rate(settings: LinkSettings) -> tuple[int, str]:
     if settings.plan and settings.plan._coding:
         return PLANNED, settings.plan._coding.rate

@@ -1,0 +1,19 @@
+"""Frame format 1, as the rest of the package looks it up."""
+
+from ..formats import FrameFormat
+from .framer import SymbolFramer
+from .planning import make_symbol_plan, pulse_energy
+from .pulse import BAND_FILL, TRANSMIT_LEVEL, transmit_taps
+
+FORMAT_1 = FrameFormat(
+    number=1,
+    shortest=(128, 12),
+    level=TRANSMIT_LEVEL**2,
+    fill=BAND_FILL,
+    is_multicarrier=False,
+    pulse=transmit_taps(),
+    framer=SymbolFramer,
+    bandwidth=lambda settings: settings.symbol_rate,
+    symbol_energy=pulse_energy,
+    plan=make_symbol_plan,
+)

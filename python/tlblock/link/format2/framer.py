@@ -1,0 +1,40 @@
+"""Format 2's `Framer`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..fragments import Fragment
+from ..settings import LinkSettings
+from .framing import bytes_in
+from .setup import framing_for, load_and_rate
+
+# Enough for a line and a passband's filters to ring out. It is also the step of a silence.
+_SILENT_SAMPLES = 2048
+
+
+class ToneFramer:
+    is_bursty = True
+    fewest_frames = 1
+
+    def __init__(self, settings: LinkSettings) -> None:
+        self._framing, self._mode = framing_for(settings)[0], load_and_rate(settings)
+        grid = self._framing.grid
+        self.sizes, self._seconds = (grid.period, grid.zeros), grid.period / settings.sample_rate
+        blocks = max(_SILENT_SAMPLES // grid.period, 2)
+        self.silence = np.zeros((blocks, grid.size + grid.taper), np.complex64)
+        if not (settings.plan or self.prepare(0, 0, 50)):
+            raise ValueError(
+                f"a frame on {len(grid.tones)} tones of {settings.modulation.upper()} cannot hold a "
+                "codeword; widen the band, lengthen the block or take a denser modulation"
+            )
+
+    def prepare(self, sequence: int, phase: float, mains_hz: float) -> int:
+        self._longest = self._framing.longest(
+            sequence, *self._mode, phase, mains_hz * self._seconds
+        )
+        return bytes_in(self._longest)
+
+    def encode(self, fragment: Fragment | None) -> np.ndarray:
+        assert fragment, "between messages, format 2 is silent"
+        return self._framing.grid.bodies(self._framing.encode(self._longest, fragment)[1])
