@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> Report:
         return _run_coded(args, channel, real, snr_db)
     if args.band or args.density_limit or args.target_fer:
         raise ValueError("--band, --density-limit and --target-fer are for --frame-format 2")
-    levels = LineLevels.settle(args, channel, real, args.link, snr_db)
+    levels = LineLevels.settle(args, channel, real, int(args.link), snr_db)
     make = make_link_plan if args.link else make_plan
     plan = make(channel, levels.modem_noise, args.scheme, **scheme_options.read_design(args))
     plan = plan._remembering(Conditions.of(levels.noise, levels.level))
