@@ -1,6 +1,6 @@
-"""What the first release wrote still reads the same, and what it offered is still there.
+"""What each release wrote still reads the same, and what it offered is still there.
 
-A failure here is a break for users. Mend the code: released/make.py says where the files come from.
+A failure here is a break for users. Mend the code: each make.py in released/ says where its files come from.
 """
 
 import argparse
@@ -11,16 +11,17 @@ import numpy as np
 import pytest
 from released import readings, surface
 from released.readings import FOLDER
+from released.second import exchange
+from released.second import readings as second
 
-SURFACE = json.loads((FOLDER / "surface.json").read_text())
 GRC = Path(__file__).parents[1] / "grc"
 # Of an array's peak. Another processor's rounding in single precision is near 1e-6, and the
 # nearest points of 1024-QAM are 4e-2 apart.
 TOLERANCE = 1e-4
 
 
-def assert_as_released(group, found):
-    with np.load(FOLDER / "readings.npz") as stored:
+def assert_as_released(group, found, folder=FOLDER):
+    with np.load(folder / "readings.npz") as stored:
         keys = (key.partition(":") for key in stored)
         released = {name: stored[f"{group}:{name}"] for own, _, name in keys if own == group}
     assert found.keys() == released.keys()
@@ -67,9 +68,55 @@ def test_training():
     assert_as_released("trainings", readings.trainings())
 
 
-@pytest.mark.parametrize("section", SURFACE)
-def test_the_surface_has_only_grown(section):
-    assert surface.breaks(SURFACE[section], surface.describe(GRC)[section]) == []
+@pytest.mark.parametrize("name", second.MATRICES)
+def test_matrix_files(name):
+    assert_as_released(name, second.matrix(name), second.FOLDER)
+
+
+def test_the_network_file_with_ports():
+    assert_as_released("network", second.network(), second.FOLDER)
+
+
+@pytest.mark.parametrize("name", second.REAL_PLANS + second.CODED_PLANS)
+def test_plans_of_versions_2_and_3(name):
+    assert_as_released(name, second.plan(name), second.FOLDER)
+
+
+@pytest.mark.parametrize("name", second.NOISES)
+def test_noise_files(name):
+    assert_as_released(name, second.noise(name), second.FOLDER)
+
+
+@pytest.mark.parametrize("name", second.TRANSMISSIONS)
+def test_tx_sends_the_same_samples_in_format_2(tmp_path, name):
+    assert_as_released(f"tx {name}", second.transmission(tmp_path, name), second.FOLDER)
+
+
+@pytest.mark.parametrize("name", second.RECORDINGS)
+def test_rx_decodes_stored_frames_of_format_2(tmp_path, name):
+    options, size = second.RECORDINGS[name]
+    readings.command(
+        "rx", "--source", second.FOLDER / name, "--output", tmp_path / "file", *options
+    )
+    assert (tmp_path / "file").read_bytes() == readings.payload(size)
+
+
+def test_each_end_understands_a_released_peer_and_answers_as_released():
+    with np.load(second.FOLDER / "exchange.npz") as file:
+        stored = [file[f"arr_{turn}"].astype(float).view(complex) for turn in range(len(file))]
+    frames, delivered = exchange.converse(stored)
+    assert delivered == {"a": exchange.offered("b"), "b": exchange.offered("a")}
+    assert list(map(len, frames)) == list(map(len, stored))
+    for turn, (frame, released) in enumerate(zip(frames, stored)):
+        # Rounding moved I and Q by up to half a step each.
+        assert np.abs(frame - released).max() < 0.72, turn
+
+
+@pytest.mark.parametrize("folder", [FOLDER, second.FOLDER], ids=["first", "second"])
+def test_the_surface_has_only_grown(folder):
+    today = surface.describe(GRC)
+    for section, released in json.loads((folder / "surface.json").read_text()).items():
+        assert surface.breaks(released, today[section]) == []
 
 
 @pytest.mark.parametrize(

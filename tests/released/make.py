@@ -4,7 +4,6 @@ git worktree add ../release 0648dc1
 ../release/run python tests/released/make.py ../release
 """
 
-import json
 import sys
 import tempfile
 from pathlib import Path
@@ -70,16 +69,7 @@ def make_readings(scratch):
         "probes": readings.probes(),
         "trainings": readings.trainings(),
     }
-    flat = {f"{group}:{key}": value for group in groups for key, value in groups[group].items()}
-    np.savez_compressed(FOLDER / "readings.npz", **flat)
-
-
-def make_surface(checkout):
-    sections = []
-    for section, entries in surface.describe(checkout / "grc").items():
-        lines = (f"{json.dumps(name)}: {json.dumps(entries[name])}" for name in sorted(entries))
-        sections.append(f'"{section}": {{\n' + ",\n".join(lines) + "\n}")
-    (FOLDER / "surface.json").write_text("{\n" + ",\n".join(sections) + "\n}\n")
+    readings.save(FOLDER, groups)
 
 
 if __name__ == "__main__":
@@ -91,4 +81,4 @@ if __name__ == "__main__":
         make_plans()
         make_recordings(folder)
         make_readings(folder)
-    make_surface(checkout)
+    surface.save(FOLDER, checkout / "grc")

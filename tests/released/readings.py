@@ -53,14 +53,14 @@ def transmit(scratch, options, size=30_000):
     return np.fromfile(recording, np.complex64)
 
 
-def _fields(source, names):
+def fields(source, names):
     return {name: getattr(source, name) for name in names.split()}
 
 
 def channel(name):
     line = tlblock.load_channel(FOLDER / name)
     return {
-        **_fields(line, "sample_rate mains_hz center_frequency delay is_real"),
+        **fields(line, "sample_rate mains_hz center_frequency delay is_real"),
         "basis": type(line.basis).__name__,
         "metadata": hashlib.sha256(json.dumps(line.metadata, sort_keys=True).encode()).hexdigest(),
         "taps": line.taps(PHASES),
@@ -70,7 +70,7 @@ def channel(name):
 
 def network():
     wiring = tlblock.Network.load(FOLDER / "network.yml")
-    rates = _fields(wiring, "sample_rate mains_hz center_frequency")
+    rates = fields(wiring, "sample_rate mains_hz center_frequency")
     found = {**rates, "response": wiring.response(np.linspace(2.2e6, 3.8e6, 9), PHASES)}
     # One by one, so that a loud component hides no other.
     for index, component in enumerate(wiring.metadata["noise"]):
@@ -80,8 +80,8 @@ def network():
 
 def plan(name):
     loaded = tlblock.Plan.load(FOLDER / name)
-    found = _fields(loaded, "sample_rate mains_hz target_ber snr_db bit_rate is_for_link")
-    found |= _fields(loaded, "scheme_name block_length guard_length bits power")
+    found = fields(loaded, "sample_rate mains_hz target_ber snr_db bit_rate is_for_link")
+    found |= fields(loaded, "scheme_name block_length guard_length bits power")
     if loaded.scheme.tones is not None:
         found["tones"] = loaded.scheme.tones
     if loaded.scheme.matrices is not None:
@@ -108,3 +108,8 @@ def trainings():
         found[f"{name} pattern"] = training.is_training
         found[f"{name} symbols"] = training.symbols
     return found
+
+
+def save(folder, groups):
+    flat = {f"{group}:{key}": value for group in groups for key, value in groups[group].items()}
+    np.savez_compressed(folder / "readings.npz", **flat)

@@ -3,6 +3,7 @@
 import argparse
 import ast
 import inspect
+import json
 import re
 import tempfile
 from pathlib import Path
@@ -24,7 +25,8 @@ _KINDS = {
 def _plain(value):
     if isinstance(value, (list, tuple)):
         return [_plain(item) for item in value]
-    if value is None or isinstance(value, (bool, int, float, str)):
+    # A NaN would never equal itself.
+    if value is None or isinstance(value, (bool, int, float, str)) and str(value) != "nan":
         return value
     return re.sub(r" at 0x\w+", "", repr(value))
 
@@ -71,7 +73,12 @@ def _results():
         np.ones(1, np.float32).tofile(file.name)
         recording = tlblock.open_recording(file.name)
     network = tlblock.Network("A", "B", [("A", "B", 1, "rg58")])
-    return {
+    later = {}
+    if hasattr(tlblock, "ChannelMatrix"):
+        matrix = tlblock.ChannelMatrix.from_taps([[[1]]], 1e6)
+        later["ChannelMatrix.stream()"] = matrix.stream()
+        later["MatrixNoise.stream()"] = tlblock.MatrixNoise(matrix).stream()
+    return later | {
         "open_recording()": recording,
         "Channel.stream()": tlblock.Channel.from_taps([1], 1e6).stream(),
         "Noise.stream()": tlblock.Noise("white", 1e6).stream(),
@@ -148,6 +155,14 @@ def describe(grc_folder):
         "commands": command_flags(),
         "companion": companion_blocks(grc_folder),
     }
+
+
+def save(folder, grc_folder):
+    sections = []
+    for section, entries in describe(grc_folder).items():
+        lines = (f"{json.dumps(name)}: {json.dumps(entries[name])}" for name in sorted(entries))
+        sections.append(f'"{section}": {{\n' + ",\n".join(lines) + "\n}")
+    (folder / "surface.json").write_text("{\n" + ",\n".join(sections) + "\n}\n")
 
 
 def _call_breaks(old, new):

@@ -1,0 +1,3 @@
+- {type: measured, file: trace.csv, rbw: 50 kHz}
+- {type: impulses, rate: 20, amplitude: 50 mV, duration: 20 us}
+- {type: regions, regions: [{start: 0, spectrum: -125}, {start: 0.3, spectrum: -112}]}
