@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class _ToneReception(Delivery):
         #: The latest frame with data, or else the latest; and recent ones' signal and noise.
         self.latest: Reception | None = None
         self.powers: deque[tuple[float, float]] = deque(maxlen=_JUDGED_FRAMES)
+        #: Called with each frame whose header is intact, in order, for a diagnosis.
+        self.on_reception: Callable[[Reception], None] = lambda found: None
         super().__init__()
 
     def restart(self) -> None:
@@ -46,6 +49,7 @@ class _ToneReception(Delivery):
         return self.deliver(map(self._frame, found))
 
     def _frame(self, found: Reception) -> Frame:
+        self.on_reception(found)
         header, error_power, some = found.header, 1.0, np.s_[PREAMBLE_BLOCKS:, ::_THINNING]
         if found.equalized and found.layout:
             if header.length or not self.latest:
