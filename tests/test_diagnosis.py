@@ -16,7 +16,7 @@ mains: 60 Hz
 source: {node: a, impedance: 10}
 receiver: {node: c, impedance: 50}
 cables:
-  - {from: a, to: b, length: 800 m, type: &t {resistance: 0.02, inductance: 0.6e-6, capacitance: 60e-12, conductance: 0}}
+  - {from: a, to: b, length: 1600 m, type: &t {resistance: 0.02, inductance: 0.6e-6, capacitance: 60e-12, conductance: 0}}
   - {from: b, to: c, length: 30 m, type: *t}
 loads:
   - {node: b, type: switched, on: {type: rlc, resistance: 20, inductance: 10e-6}, off: open, start: 0.2, duration: 0.3}

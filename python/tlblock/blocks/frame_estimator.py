@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,15 @@ class _FrameEstimation(Stage):
 
     def __init__(self, settings: LinkSettings) -> None:
         self._settings = settings
-        guard = settings.guard_length
-        training = np.pad(FrameLayout(settings).training, (0, guard))
-        self._estimator = BurstEstimator(training, guard, _MAX_ORDER, settings.symbol_rate)
         self._frame_length = FRAME_BLOCKS * settings.block_length
         self.restart()
+
+    @cached_property
+    def _estimator(self) -> BurstEstimator:
+        """For a long guard this takes seconds, so it waits until there is a signal."""
+        settings, guard = self._settings, self._settings.guard_length
+        training = np.pad(FrameLayout(settings).training, (0, guard))
+        return BurstEstimator(training, guard, _MAX_ORDER, settings.symbol_rate)
 
     def restart(self) -> None:
         self.batch_size = self._frame_length

@@ -17,6 +17,9 @@ from ..link.symptoms import Excerpt
 from .mains_tags import MainsTimeline, mains_tag
 from .stage import Batch, Output, Stage, StageBlock, make_tag
 
+# Long enough for an excerpt, and for the call to cost nothing.
+_SEARCHED_BATCH = 1 << 18
+
 
 def frame_tag(offset: int, pattern_frame: int, frames_left: int, is_usable: np.ndarray) -> Any:
     usable = int.from_bytes(np.packbits(is_usable).tobytes(), "big")
@@ -74,7 +77,7 @@ class _Synchronization(Stage):
     def restart(self) -> None:
         self._mains = _MainsHistory(self._layout.settings)
         self.synchronizer = Synchronizer(self._layout, self._mains)
-        self.batch_size = self.synchronizer.wanted
+        self.batch_size = self._wanted()
         self.latest: Window | None = None
         self._written = 0
         #: Evidence for a diagnosis: samples while nothing was found, the window with the most
@@ -85,11 +88,9 @@ class _Synchronization(Stage):
 
     def process(self, batch: Batch) -> Output:
         self._mains.extend(batch, self.synchronizer.oldest_sample)
-        taken = self.taken()
-        batch.samples[max(taken.start - batch.first, 0) : max(taken.stop - batch.first, 0)] = 0
         with single_threaded_blas():
-            windows = self.synchronizer.feed(batch.samples, batch.is_last)
-        self.batch_size = self.synchronizer.wanted
+            windows = self.synchronizer.feed(batch.samples, batch.is_last, self.taken())
+        self.batch_size = self._wanted()
         self.samples += len(batch.samples)
         if not windows:
             if self.latest is None:
@@ -109,6 +110,10 @@ class _Synchronization(Stage):
                 self._written += len(frame)
         parts = [window.samples.ravel() for window in windows]
         return Output([np.concatenate(parts) if parts[1:] else parts[0]], tags)
+
+    def _wanted(self) -> int:
+        """While it searches, every batch is as long, however far ahead the samples are taken."""
+        return self.synchronizer.wanted if self.synchronizer.has_signal else _SEARCHED_BATCH
 
     def _note(self, window: Window) -> None:
         self.breaks += self.latest is not None and self.latest.ends_in_break

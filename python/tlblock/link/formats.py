@@ -48,6 +48,8 @@ class FrameFormat:
     #: The filter that takes the precoder's symbols to samples, if they are not samples already.
     pulse: np.ndarray | None
     framer: Callable[[Any], Framer]
+    #: The `block_length` and `guard_length` for echoes that span so many samples.
+    sizes_for: Callable[[float], tuple[int, int]]
     #: The Hz that `level` is spread over.
     bandwidth: Callable[[Any], float]
     #: On a complex channel, the variance of white noise that gives 0 dB Es/N0.

@@ -16,8 +16,6 @@ from ..support import checks
 from .passband import Passband
 from .settings import SAMPLES_PER_SYMBOL, LinkSettings, format_numbered
 
-_PULSE_SYMBOLS = 12
-
 
 def unplanned_fill() -> float:
     """Of a passband without a plan. A receiver takes any format, so all have the default one's."""
@@ -49,10 +47,9 @@ def passband_for(channel: Channel, plan: Plan | None = None) -> Passband | None:
 def settings_for(channel: Channel, modulation: str = "qpsk", **chosen: Any) -> LinkSettings:
     """The defaults, with a longer guard and block where the line's echoes need them."""
     band = passband_for(channel)
-    default, rate = LinkSettings(), band.baseband_rate if band else channel.sample_rate
-    echoes = int(channel.memory * (rate / channel.sample_rate)) // SAMPLES_PER_SYMBOL
-    guard = max(default.guard_length, echoes + _PULSE_SYMBOLS)
-    block = max(default.block_length, 1 << (4 * guard - 1).bit_length())
+    rate = band.baseband_rate if band else channel.sample_rate
+    form = format_numbered(chosen.get("frame_format", LinkSettings.frame_format))
+    block, guard = form.sizes_for(channel.memory * (rate / channel.sample_rate))
     return LinkSettings(
         sample_rate=rate,
         modulation=modulation,

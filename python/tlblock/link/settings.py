@@ -13,6 +13,7 @@ from ..support import checks
 from .formats import FORMATS, FrameFormat
 
 SAMPLES_PER_SYMBOL = 2
+LONGEST_BLOCK = 4096
 # For an edge that is given in Hz, as a share of the sample rate.
 _ROUNDING = 1e-6
 
@@ -27,8 +28,8 @@ class LinkSettings:
 
     Attributes:
         sample_rate: in S/s; a symbol takes two samples.
-        block_length, guard_length: in symbols. The guard must hold the line's echoes, and about
-            eight symbols more for the pulse.
+        block_length, guard_length: in symbols. The guard must hold the line's echoes; docs/link.md
+            gives the span that it allows in each format.
         modulation: the transmitter's; a receiver reads it from each frame's header.
         mains_hz: nominal, for the receiver. None searches around both 50 and 60 Hz.
         track_mains: False makes the receiver take `mains_hz` as exact. Either way it prefers
@@ -59,7 +60,7 @@ class LinkSettings:
                 raise ValueError("the plan is for frame format 1; plan again with --frame-format 2")
             form = format_numbered(self.plan.frame_format)
         shortest, least_guard = form.shortest
-        block = checks.integer("block_length", self.block_length, shortest, 4096)
+        block = checks.integer("block_length", self.block_length, shortest, LONGEST_BLOCK)
         checked = {
             "sample_rate": checks.number("sample_rate", self.sample_rate, 1e3, 2e8),
             "block_length": block,

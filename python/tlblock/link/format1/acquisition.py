@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...support.units import squared
 from ...sync.clock_fit import find_drift
 from ...sync.resampling import Clocks, Received, Resampler
 from ..offsets import MAX_CARRIER_OFFSET, MAX_CARRIER_SHARE
@@ -22,59 +23,68 @@ _DETECTION_THRESHOLD = 19
 _MATCHED_BLOCKS = 4 * FRAME_BLOCKS
 # Of the 32 in those four frames, so that a line may fade for over half of the time.
 _FEWEST_SNAPSHOTS = 12
+# The mean of so many powers is good to a fifth.
+_CENTERING_SNAPSHOTS = 32
 
 
 class Acquisition:
     def __init__(self, layout: FrameLayout, resampler: Resampler, patience: int) -> None:
         self._layout, self._settings, self._patience = layout, layout.settings, patience
         settings = layout.settings
-        self._meter = SnapshotMeter(layout, resampler, settings.guard_length * 3 // 4)
+        self._meter = SnapshotMeter.around_guard(layout, resampler, settings.guard_length * 3 // 4)
+        self._echo_meter = SnapshotMeter.around_path(layout, resampler)
 
-        # Nearly any stretch of this length holds a whole training block.
-        self._span = 2 * INTERVAL * settings.block_samples
-        self._size = 1 << (self._span - 1).bit_length()
+        #: Nearly any stretch of this length holds a whole training block.
+        self.span = 2 * INTERVAL * settings.block_samples
+        self._size = 1 << (self.span - 1).bit_length()
         impulses = np.kron(layout.training, np.eye(SAMPLES_PER_SYMBOL)[0])
         shape = np.pad(
             pulse(np.arange(PULSE_SAMPLES) - PULSE_SAMPLES // 2), (0, self._size - PULSE_SAMPLES)
         )
         response = np.fft.fft(np.roll(shape, -PULSE_SAMPLES // 2))
-        self._template = (np.fft.fft(impulses, self._size) * response).conj().astype(np.complex64)
-        # The pulse's peak gain is √2, so this is its half-power band.
-        self._in_band = np.abs(response) > 1
+        template = (np.fft.fft(impulses, self._size) * response).conj().astype(np.complex64)
+        # The pulse's half-power band is half of the bins, which gives every second lag.
+        self._band = np.arange(-self._size // 4, self._size // 4)
+        self._template = template[self._band]
         spacing = max(self._size // (2 * len(impulses)), 1)
         limit = min(MAX_CARRIER_OFFSET / settings.sample_rate, MAX_CARRIER_SHARE) * self._size
         steps = math.ceil(limit / spacing)
         self._shifts = np.arange(-steps, steps + 1) * spacing
 
-    def search(self, received: Received, start: int) -> Clocks | None:
-        """The clocks, stated at a training block near sample `start`, if there is a link there."""
-        candidate = self._detect(received, start)
-        placed = candidate and self._place_in_pattern(received, candidate)
-        return self._follow_drift(received, placed) if placed else None
-
-    def _detect(self, received: Received, start: int) -> Clocks | None:
+    def detect(self, stretch: Received) -> Clocks | None:
+        """Rough clocks, stated at what seems a training block in these `span` samples."""
         from scipy import fft
 
-        samples = received.samples[start - received.first :][: self._span] - received.offset
-        magnitudes = np.abs(samples)
-        if len(samples) < self._settings.block_samples or not magnitudes.any():
+        samples = stretch.samples - np.complex64(stretch.offset)
+        if len(samples) < self._settings.block_samples or not samples.any():
             return None
         # Limiting in time tames impulses, and limiting in frequency tames carriers. Gaussian noise
         # passes these limits in 4⁻⁹ of its samples and 2⁻¹⁶ of its bins.
-        spectrum = fft.fft(limited(samples, 3 * np.quantile(magnitudes, 0.75)), self._size)
-        spectrum = limited(spectrum, 4 * np.median(np.abs(spectrum[self._in_band])))
-        shifted = np.lib.stride_tricks.sliding_window_view(np.tile(spectrum, 2), self._size)
-        products = shifted[self._shifts % self._size] * self._template
-        # The template fills little more than half the band, so every second lag is enough.
-        folded = products.reshape(len(products), 2, -1).sum(axis=1)
-        power = np.abs(fft.ifft(folded, overwrite_x=True)) ** 2
-        row, lag = np.unravel_index(power.argmax(), power.shape)
-        if not power[row, lag] > _DETECTION_THRESHOLD * power[row].mean():
+        spectrum = fft.fft(limited(samples, 3 * _level(samples, 0.75)), self._size)
+        spectrum = limited(spectrum, 4 * _level(spectrum[self._band], 0.5))
+        bands = np.lib.stride_tricks.sliding_window_view(np.tile(spectrum, 2), len(self._band))
+
+        def correlate(shifts: np.ndarray) -> tuple[np.ndarray, int]:
+            """The power of the best correlation, and which of these shifts gave it."""
+            products = bands[(shifts + self._band[0]) % self._size]
+            products *= self._template
+            correlations = fft.ifft(products, overwrite_x=True)
+            best = int(squared(correlations).argmax()) // len(self._band)
+            return squared(correlations[best]), int(shifts[best])
+
+        # Every second carrier loses at most 4 dB, of the 13 that the weakest useful signal has to spare.
+        _, shift = correlate(self._shifts[::2])
+        power, shift = correlate(shift + self._shifts[:3] - self._shifts[1])
+        lag = int(power.argmax())
+        if not power[lag] > _DETECTION_THRESHOLD * power.mean():
             return None
-        position = start + 2 * int(lag) - self._settings.guard_length * SAMPLES_PER_SYMBOL // 2
-        return Clocks(
-            0, position, self._settings.block_samples, 0.0, self._shifts[row] / self._size
-        )
+        position = stretch.first + 2 * lag - self._settings.guard_length * SAMPLES_PER_SYMBOL // 2
+        return Clocks(0, position, self._settings.block_samples, 0.0, shift / self._size)
+
+    def confirm(self, received: Received, candidate: Clocks) -> Clocks | None:
+        """The clocks, stated at a training block near a detected one, if there is a link there."""
+        placed = self._place_in_pattern(received, candidate)
+        return self._follow_drift(received, placed) if placed else None
 
     def _place_in_pattern(self, received: Received, clocks: Clocks) -> Clocks | None:
         snapshots = self._meter.measure(received, clocks, np.arange(_MATCHED_BLOCKS))
@@ -100,11 +110,19 @@ class Acquisition:
             clocks = clocks.at(int(snapshots.blocks[0])).drifted(*drift)
             if span == _MATCHED_BLOCKS:
                 clocks = self._resolve_alias(received, clocks, snapshots.blocks)
-            taps = self._meter.measure(received, clocks, snapshots.blocks).taps
-            clocks = clocks.at(clocks.slot, self._meter.centering_delay(taps))
+            clocks = self._centered(received, clocks, snapshots.blocks)
             if span >= longest:
                 return clocks
             span, max_drift = min(3 * span, longest), 8.0
+
+    def _centered(self, received: Received, clocks: Clocks, blocks: np.ndarray) -> Clocks:
+        """Weak echoes show only where the neighbouring blocks' data is kept out of the fit."""
+        blocks = blocks[:: max(len(blocks) // _CENTERING_SNAPSHOTS, 1)]
+        profile = squared(self._meter.measure(received, clocks, blocks).taps).sum(axis=0)
+        clocks = clocks.at(clocks.slot, self._meter.delays[profile.argmax()])
+        found = self._echo_meter.measure(received, clocks, blocks)
+        delay = self._echo_meter.centering_delay(found.taps, float(np.median(found.noise)))
+        return clocks.at(clocks.slot, delay)
 
     def _run(self, received: Received, clocks: Clocks, span: int, check_slips: bool) -> Snapshots:
         blocks = self._layout.schedule._numbers(clocks.slot, clocks.slot + span)
@@ -117,6 +135,13 @@ class Acquisition:
         """Snapshots give the carrier only up to whole turns a block; each block's own tells."""
         aliases = [clocks.drifted(turns, 0) for turns in (-1, 0, 1)]
         return max(aliases, key=lambda c: self._meter.measure(received, c, blocks).signal.sum())
+
+
+def _level(values: np.ndarray, share: float) -> float:
+    """A quantile of the magnitudes. A fifth of them tell it as well."""
+    some = np.abs(values[::5])
+    place = int(share * len(some))
+    return float(np.partition(some, place)[place])
 
 
 def limited(values: np.ndarray, limit: float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from ..formats import FrameFormat
 from .framer import SymbolFramer
+from .layout import sizes_for
 from .planning import make_symbol_plan, pulse_energy
 from .pulse import BAND_FILL, TRANSMIT_LEVEL, transmit_taps
 
@@ -13,6 +14,7 @@ FORMAT_1 = FrameFormat(
     is_multicarrier=False,
     pulse=transmit_taps(),
     framer=SymbolFramer,
+    sizes_for=sizes_for,
     bandwidth=lambda settings: settings.symbol_rate,
     symbol_energy=pulse_energy,
     plan=make_symbol_plan,

@@ -7,7 +7,7 @@ import numpy as np
 from ...modem import qam
 from ...modem.pseudorandom import random_words
 from ...modem.training import Schedule, one_in_each
-from ..settings import LinkSettings
+from ..settings import SAMPLES_PER_SYMBOL, LinkSettings
 
 INTERVAL = 8
 TRAINING_PER_FRAME = 8
@@ -20,6 +20,14 @@ _HEADER_SYMBOLS = 224
 # Enough for some 250 looks at the channel, and for the mains to come round several times.
 _WINDOW_FRAMES = 32
 _WINDOW_PERIODS = 4
+# Of the guard. Beyond six symbols either side, the two pulses together leave under −45 dB.
+_PULSE_SYMBOLS = 12
+
+
+def sizes_for(span: float) -> tuple[int, int]:
+    """The default block and guard, or the shortest that hold echoes over `span` samples."""
+    guard = max(LinkSettings.guard_length, int(span) // SAMPLES_PER_SYMBOL + _PULSE_SYMBOLS)
+    return max(LinkSettings.block_length, 1 << (4 * guard - 1).bit_length()), guard
 
 
 def _training_pattern() -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,10 @@ _IMPULSE = 4
 # A higher limit would drop the blocks beside a switching load, and a lower one admit impulses. The
 # share grows with the block's length over the guard's.
 _CLEAN_QUALITY = 80
+# Echoes with this share of the noise's power may fall outside the guard, which costs 0.1 dB.
+_SPARED = 0.03
+# A choice: how much more than white noise of the same power a coloured one may put into a tap.
+_MOST_COLOUR = 4
 #: Sampling instants within a symbol, in samples.
 TIMING_CANDIDATES = np.arange(-4, 4) * SAMPLES_PER_SYMBOL / 8
 
@@ -59,26 +64,53 @@ class Snapshots:
 
 
 class SnapshotMeter:
-    """Measures taps from `margin` symbols before a block's start to as many after its guard."""
+    """Fits taps at `lags` to the received `symbols`. Both count from a block's start."""
 
-    def __init__(self, layout: FrameLayout, resampler: Resampler, margin: int) -> None:
-        self._resampler, self._settings = resampler, layout.settings
-        self.lead = margin * SAMPLES_PER_SYMBOL
-        lags = layout.settings.guard_length + 1 + 2 * margin
-        shifted = [np.pad(layout.training, (lag, lags - 1 - lag)) for lag in range(lags)]
-        basis, triangle = np.linalg.qr(np.transpose(shifted).astype(complex))
-        self._basis = basis.conj().astype(np.complex64)
-        self._to_taps = np.linalg.inv(triangle).T.astype(np.complex64)
-
-        every = np.fft.fftfreq(lags * SAMPLES_PER_SYMBOL)
+    def __init__(
+        self, layout: FrameLayout, resampler: Resampler, lags: range, symbols: range
+    ) -> None:
+        self._resampler, self._settings, self._training = (
+            resampler,
+            layout.settings,
+            layout.training,
+        )
+        self._lags, self._symbols = lags, symbols
+        #: Of each tap, in samples from the block's start.
+        self.delays = SAMPLES_PER_SYMBOL * lags.start + np.arange(SAMPLES_PER_SYMBOL * len(lags))
+        every = np.fft.fftfreq(len(self.delays))
         self._in_band = np.abs(every) * SAMPLES_PER_SYMBOL < (1 + ROLL_OFF) / 2
         #: Of `spectra`, in cycles per sample.
         self.frequencies = every[self._in_band]
 
+    @classmethod
+    def around_guard(cls, layout: FrameLayout, resampler: Resampler, margin: int) -> SnapshotMeter:
+        """From `margin` symbols before a block's start to as many after its guard."""
+        block, guard = layout.settings.block_length, layout.settings.guard_length
+        return cls(
+            layout, resampler, range(-margin, guard + 1 + margin), range(-margin, block + margin)
+        )
+
+    @classmethod
+    def around_path(cls, layout: FrameLayout, resampler: Resampler) -> SnapshotMeter:
+        """A guard either side of one path, at which the block must start. It reads only while
+        that path brings training, when no echo that the guard can hold brings another block."""
+        guard, width = layout.settings.guard_length, layout.settings.symbols_per_block
+        return cls(layout, resampler, range(-guard, guard + 1), range(width))
+
+    @cached_property
+    def _solver(self) -> tuple[np.ndarray, np.ndarray]:
+        """For a long guard this takes seconds, so it waits until there is a signal."""
+        places = np.subtract.outer(self._symbols, self._lags)
+        is_sent = (places >= 0) & (places < len(self._training))
+        shifted = self._training.take(places, mode="clip") * is_sent
+        basis, triangle = np.linalg.qr(shifted.astype(complex))
+        return basis.conj().astype(np.complex64), np.linalg.inv(triangle).T.astype(np.complex64)
+
     def measure(self, received: Received, clocks: Clocks, blocks: np.ndarray) -> Snapshots:
-        rows, lags = self._basis.shape
+        basis, to_taps = self._solver
+        rows, lags = basis.shape
         step = clocks.period / self._settings.block_samples
-        positions = clocks.positions(blocks) - self.lead
+        positions = clocks.positions(blocks) + SAMPLES_PER_SYMBOL * self._symbols.start
         samples = self._resampler.blocks(
             received,
             positions,
@@ -88,8 +120,8 @@ class SnapshotMeter:
             rows * SAMPLES_PER_SYMBOL,
         )
         by_offset = samples.reshape(-1, rows, SAMPLES_PER_SYMBOL).transpose(0, 2, 1)
-        projected = by_offset.reshape(-1, rows) @ self._basis
-        taps = (projected @ self._to_taps).reshape(-1, SAMPLES_PER_SYMBOL, lags)
+        projected = by_offset.reshape(-1, rows) @ basis
+        taps = (projected @ to_taps).reshape(-1, SAMPLES_PER_SYMBOL, lags)
         explained = row_energies(projected.reshape(len(blocks), lags * SAMPLES_PER_SYMBOL))
         unexplained = np.maximum(row_energies(samples) - explained, 1e-7 * explained)
         return Snapshots(
@@ -108,17 +140,24 @@ class SnapshotMeter:
         every[:, self._in_band] = spectra * np.exp(2j * np.pi * self.frequencies * delay)
         return np.fft.ifft(every)
 
-    def centering_delay(self, taps: np.ndarray) -> int:
-        """How many samples later blocks should start, for the guard to hold the echoes best."""
-        profile = np.mean(np.abs(taps) ** 2, axis=0)
-        # The weakest fifth of the lags holds only noise, and twice that takes nearly all of it off.
-        profile = np.maximum(profile - 2 * np.quantile(profile, 0.2), 0)
-        half = self._settings.guard_length * SAMPLES_PER_SYMBOL / 2
-        delays = np.arange(len(profile)) - self.lead - int(half)
-        distances = np.abs(delays[:, None] - delays) / half
-        # Energy outside the guard is lost; inside, the middle is safest. Half way to the guard's
-        # end the eighth power costs 0.4 %, and at three quarters 10 %.
-        return int(delays[(np.minimum(distances, 1) ** 8 @ profile).argmin()])
+    def centering_delay(self, taps: np.ndarray, noise: float) -> int:
+        """How many samples later blocks should start, for the guard to hold the echoes best.
+
+        That is the middle of the delays that lose little more of them than the best one does.
+        `noise` is that of `Snapshots`.
+        """
+        profile = np.mean(np.abs(taps) ** 2, axis=0, dtype=float)
+        spread = np.repeat(row_energies(self._solver[1].T), SAMPLES_PER_SYMBOL)
+        # The weakest fifth of the lags holds only noise, unless echoes fill the guard. Twice that
+        # takes nearly all of it off.
+        floor = min(float(np.quantile(profile / spread, 0.2)), _MOST_COLOUR * noise)
+        profile = np.maximum(profile - 2 * floor * spread, 0)
+        reach = self._settings.guard_length * SAMPLES_PER_SYMBOL
+        held = np.convolve(profile, np.ones(reach + 1))
+        best = int(held.argmax())
+        is_worse = np.pad(held < held[best] - _SPARED * noise, 1, constant_values=True)
+        earlier, later = is_worse[best::-1].argmax(), is_worse[best + 2 :].argmax()
+        return int(self.delays[0] - reach + best + (later - earlier) // 2)
 
 
 def folding_error(taps: np.ndarray, noise: float) -> float:

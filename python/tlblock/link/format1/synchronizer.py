@@ -10,9 +10,10 @@ import numpy as np
 
 from ...sync.clock_fit import ClockFit, fit_clocks
 from ...sync.mains_search import find_mains_in_noise
-from ...sync.resampling import Clocks, Received
+from ...sync.resampling import Clocks
 from ..settings import SAMPLES_PER_SYMBOL
 from .acquisition import Acquisition
+from .backlog import Backlog
 from .layout import FRAME_BLOCKS, INTERVAL, PATTERN_FRAMES, FrameLayout
 from .snapshots import (
     TIMING_CANDIDATES,
@@ -24,6 +25,8 @@ from .snapshots import (
 )
 
 _FRAMES_BETWEEN_SEARCHES = 3
+# The search stays this far behind the stream, so that word of what is taken comes in time.
+_SEARCH_LAG = 1 << 18
 #: A transmission is followed back this far from where a search finds it.
 _FRAMES_KEPT = 12
 _FEWEST_SNAPSHOTS = 8
@@ -67,9 +70,10 @@ class Synchronizer:
         # The line may fade, or noise drown it, for a good part of every mains cycle.
         self._patience = max(8, math.ceil(0.5 / min(self._nominal_steps) / INTERVAL))
         self._resampler = matched_resampler()
-        self._meter = SnapshotMeter(layout, self._resampler, 0)
+        self._meter = SnapshotMeter.around_guard(layout, self._resampler, 0)
         self._acquisition = Acquisition(layout, self._resampler, self._patience)
-        self._received = Received(np.zeros(0, np.complex64))
+        self._backlog = Backlog()
+        self._candidate: Clocks | None = None
         self._clocks: Clocks | None = None
         self._mains_step: float | None = None
         self._next_search = 0
@@ -81,43 +85,57 @@ class Synchronizer:
         return self._clocks is not None
 
     @property
+    def has_signal(self) -> bool:
+        """Whether it is locked, or waits for enough of a signal to lock."""
+        return bool(self._clocks or self._candidate)
+
+    @property
     def oldest_sample(self) -> int:
-        return self._received.first
+        return self._backlog.first
 
     @property
     def wanted(self) -> int:
         """Samples needed before anything more can be done. The half window beyond the next one
         tells whether that is the last, so that no window is ever too short."""
-        start = self._clocks.position if self._clocks else self._next_search
+        if not self.has_signal:
+            return self._next_search + self._acquisition.span + _SEARCH_LAG - self._backlog.end
         frames = self._layout.window_frames * 3 // 2 + 1
-        return int(start) + frames * self._layout.frame_samples - self._received.end
+        return int(self._start) + frames * self._layout.frame_samples - self._backlog.end
 
-    def feed(self, samples: np.ndarray, is_last: bool = False) -> list[Window]:
-        start = self._clocks.position if self._clocks else self._next_search
-        oldest = max(self._floor, start - _FRAMES_KEPT * self._layout.frame_samples)
-        drop = int(oldest) - 2 * self._settings.block_samples - self._received.first
-        drop = min(max(drop, 0), len(self._received.samples))
-        joined = np.concatenate([self._received.samples[drop:], samples])
-        offset = complex(samples.mean()) if len(samples) > len(joined) // 2 else None
-        if offset is None or not np.isfinite(offset):
-            if not np.isfinite(joined.sum()):
-                joined[~(np.abs(joined) < 1e18)] = 0
-            offset = complex(joined.mean()) if len(joined) else 0j
-        self._received = Received(joined, self._received.first + drop, offset)
+    @property
+    def _start(self) -> float:
+        return self._clocks.position if self._clocks else self._next_search
 
-        windows = []
-        while (
-            self.wanted <= 0 or is_last and (self._clocks or self._next_search < self._received.end)
-        ):
+    def feed(
+        self, samples: np.ndarray, is_last: bool = False, taken: range = range(0)
+    ) -> list[Window]:
+        """It keeps `samples`. Those in `taken` are known to hold something else."""
+        backlog, windows = self._backlog, []
+        backlog.add(samples)
+        while self.wanted <= 0 or is_last and (self._clocks or self._next_search < backlog.end):
             if self._clocks is None:
-                self._clocks = self._acquisition.search(self._received, self._next_search)
-                self._next_search += _FRAMES_BETWEEN_SEARCHES * self._layout.frame_samples
+                self._search(taken)
             elif window := self._track(self._clocks):
                 windows.append(window)
-        if is_last:
-            # GNU Radio never frees a hierarchical block that has message ports.
-            self._received = Received(joined[:0].copy(), self._received.end)
+        oldest = max(self._floor, self._start - _FRAMES_KEPT * self._layout.frame_samples)
+        # GNU Radio never frees a hierarchical block that has message ports.
+        backlog.forget(backlog.end if is_last else int(oldest) - 2 * self._settings.block_samples)
         return windows
+
+    def _search(self, taken: range) -> None:
+        start = self._next_search
+        if start in taken:
+            self._candidate, self._next_search = None, taken.stop
+            self._floor = max(self._floor, taken.stop - self._settings.block_samples)
+            return
+        if self._candidate:
+            self._clocks = self._acquisition.confirm(self._backlog.whole(), self._candidate)
+            self._candidate = None
+        else:
+            stretch = self._backlog.part(start, start + self._acquisition.span)
+            self._candidate = self._acquisition.detect(stretch)
+        if not self._candidate:
+            self._next_search += _FRAMES_BETWEEN_SEARCHES * self._layout.frame_samples
 
     def _track(self, clocks: Clocks) -> Window | None:
         oldest = max(self._floor, clocks.position - _FRAMES_KEPT * self._layout.frame_samples)
@@ -126,7 +144,7 @@ class Synchronizer:
         )
         stop = clocks.slot + self._layout.window_frames * 3 // 2 * FRAME_BLOCKS
         blocks = self._layout.schedule._numbers(earliest * FRAME_BLOCKS, stop)
-        snapshots = self._meter.measure(self._received, clocks, blocks)
+        snapshots = self._meter.measure(self._backlog.whole(), clocks, blocks)
         anchor = int(np.searchsorted(blocks, clocks.slot))
         run, is_broken = unbroken_run(snapshots, anchor, self._patience)
         snapshots = snapshots[run]
@@ -177,7 +195,7 @@ class Synchronizer:
 
         step = refined.period / settings.block_length
         samples = self._resampler.blocks(
-            self._received,
+            self._backlog.whole(),
             positions[:-1],
             phases[:-1],
             step,
@@ -215,11 +233,11 @@ class Synchronizer:
 
     def _best_timing(self, fit: ClockFit, snapshots: Snapshots) -> float:
         some = fit.aligned[:: max(len(fit.aligned) // 32, 1)]
-        delay = self._meter.centering_delay(self._meter.impulse_responses(some))
-        noise = np.median(snapshots.noise) / SAMPLES_PER_SYMBOL
+        noise = float(np.median(snapshots.noise))
+        delay = self._meter.centering_delay(self._meter.impulse_responses(some), noise)
 
         def error(offset: float) -> float:
             taps = self._meter.impulse_responses(some, offset)[:, ::SAMPLES_PER_SYMBOL]
-            return folding_error(taps, noise)
+            return folding_error(taps, noise / SAMPLES_PER_SYMBOL)
 
         return min(delay + TIMING_CANDIDATES, key=error)

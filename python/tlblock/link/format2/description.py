@@ -11,7 +11,7 @@ from ..planning import passband_for
 from .framer import ToneFramer
 from .grid import FILL, LEVEL
 from .planning import make_coded_plan
-from .setup import bandwidth
+from .setup import bandwidth, sizes_for
 
 
 def _plan(channel: Channel, noise: Noise, scheme: str, target_ber: float, **options: Any) -> Plan:
@@ -30,6 +30,7 @@ FORMAT_2 = FrameFormat(
     is_multicarrier=True,
     pulse=None,
     framer=ToneFramer,
+    sizes_for=sizes_for,
     bandwidth=bandwidth,
     symbol_energy=lambda channel: LEVEL * channel.power,
     plan=_plan,

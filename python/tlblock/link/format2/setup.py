@@ -2,19 +2,51 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...modem import qam
 from ...modem.plan import Plan
 from ...modem.waveform import Loading
 from ..fragments import PLANNED
-from ..settings import SAMPLES_PER_SYMBOL, LinkSettings
+from ..settings import LONGEST_BLOCK, SAMPLES_PER_SYMBOL, LinkSettings
 from .framing import Framing
 from .grid import FILL, Grid
 
 _SPACING, _PILOT_POWER = 12, 2.0
 # A band of fewer tones than this gets a pilot in every 8, and one of under half as many in every 4.
 _MANY_TONES = 200
+# Of the trailing zeros, for the receiver's interpolator and its error in timing.
+_SPARE_ZEROS = 8
+# The transform over the trailing zeros. Pilots 12 tones apart resolve a third of the transform in
+# four blocks, so this gives each tap more than two of them.
+_SIZE_PER_ZERO = 8
+# Transforms are this many samples times a product of small primes, which keeps them fast.
+_SIZE_STEP = 64
+
+
+def _taper(guard_length: int) -> int:
+    return SAMPLES_PER_SYMBOL * guard_length // 4
+
+
+def _zeros(guard_length: int) -> int:
+    return SAMPLES_PER_SYMBOL * guard_length - _taper(guard_length)
+
+
+def sizes_for(span: float) -> tuple[int, int]:
+    """The default block and guard, or the shortest that hold echoes over `span` samples.
+
+    Where none does, the longest block may still serve, since the last echoes are mostly weak.
+    """
+    from scipy.fft import next_fast_len
+
+    guards = range(LinkSettings.guard_length, LONGEST_BLOCK // 4 + 1)
+    guard = next((each for each in guards if _zeros(each) >= span + _SPARE_ZEROS), guards[-1])
+    if guard == LinkSettings.guard_length:
+        return LinkSettings.block_length, guard
+    steps = next_fast_len(math.ceil(_SIZE_PER_ZERO * _zeros(guard) / _SIZE_STEP))
+    return min(steps * _SIZE_STEP // SAMPLES_PER_SYMBOL + guard, LONGEST_BLOCK), guard
 
 
 def tones_in(size: int, sample_rate: float, band: tuple[float, float] | None) -> np.ndarray:
@@ -48,9 +80,8 @@ def framing_for(
     period, guard = settings.block_samples, SAMPLES_PER_SYMBOL * settings.guard_length
     tones = tones_in(period - guard, settings.sample_rate, settings.band)
     spacing = _SPACING if len(tones) >= _MANY_TONES else 8 if 2 * len(tones) >= _MANY_TONES else 4
-    return Framing(
-        grid_type(period, period - guard, guard // 4, tones, spacing, _PILOT_POWER)
-    ), None
+    taper = _taper(settings.guard_length)
+    return Framing(grid_type(period, period - guard, taper, tones, spacing, _PILOT_POWER)), None
 
 
 def bandwidth(settings: LinkSettings) -> float:
