@@ -107,8 +107,7 @@ def test_imports_run_one_way():
 
 def test_each_frame_format_keeps_to_its_folder():
     for module, imported in imports(ROOT / "python/tlblock").items():
-        is_exempt = module[1:] in (("__init__",), ("diagnosis",), ("symptoms",))
-        if module[0] == "link" and not is_exempt:
+        if module[0] == "link" and module[1] != "__init__":
             formats = {other[1] for other in imported if other[0] == "link" and len(other) > 2}
             assert formats <= {module[1]}, module
 

@@ -13,7 +13,6 @@ from ..link.format1.layout import FrameLayout
 from ..link.format1.setup import require_format_1
 from ..link.format1.synchronizer import Synchronizer, Window
 from ..link.settings import LinkSettings
-from ..link.symptoms import Excerpt
 from .mains_tags import MainsTimeline, mains_tag
 from .stage import Batch, Output, Stage, StageBlock, make_tag
 
@@ -72,6 +71,8 @@ class _Synchronization(Stage):
         self._layout = FrameLayout(settings)
         #: Samples that are known to hold the other format, and so need no search.
         self.taken: Callable[[], range] = lambda: range(0)
+        #: Called with each window, for a diagnosis.
+        self.on_window: Callable[[Window], None] = lambda window: None
         self.restart()
 
     def restart(self) -> None:
@@ -80,25 +81,18 @@ class _Synchronization(Stage):
         self.batch_size = self._wanted()
         self.latest: Window | None = None
         self._written = 0
-        #: Evidence for a diagnosis: samples while nothing was found, the window with the most
-        #: training, and how often the signal came back after a break.
-        self.excerpt = Excerpt()
-        self.fullest: Window | None = None
-        self.samples = self.breaks = 0
 
     def process(self, batch: Batch) -> Output:
         self._mains.extend(batch, self.synchronizer.oldest_sample)
         with single_threaded_blas():
             windows = self.synchronizer.feed(batch.samples, batch.is_last, self.taken())
         self.batch_size = self._wanted()
-        self.samples += len(batch.samples)
         if not windows:
-            if self.latest is None:
-                self.excerpt.add(batch.samples)
             return Output()
         tags = []
         for window in windows:
-            self._note(window)
+            self.latest = window
+            self.on_window(window)
             for n, frame in enumerate(window.samples):
                 left = len(window.samples) - 1 - n
                 tags += [
@@ -114,12 +108,6 @@ class _Synchronization(Stage):
     def _wanted(self) -> int:
         """While it searches, every batch is as long, however far ahead the samples are taken."""
         return self.synchronizer.wanted if self.synchronizer.has_signal else _SEARCHED_BATCH
-
-    def _note(self, window: Window) -> None:
-        self.breaks += self.latest is not None and self.latest.ends_in_break
-        if self.fullest is None or window.is_usable.sum() > self.fullest.is_usable.sum():
-            self.fullest = window
-        self.latest = window
 
 
 class frame_synchronizer(StageBlock):

@@ -35,6 +35,8 @@ class _ToneReception(Delivery):
         self.powers: deque[tuple[float, float]] = deque(maxlen=_JUDGED_FRAMES)
         #: Called with each frame whose header is intact, in order, for a diagnosis.
         self.on_reception: Callable[[Reception], None] = lambda found: None
+        #: And before that with each batch of samples, which it may keep.
+        self.on_samples: Callable[[np.ndarray], None] = lambda samples: None
         super().__init__()
 
     def restart(self) -> None:
@@ -43,6 +45,7 @@ class _ToneReception(Delivery):
         self.batch_size = self.receiver.wanted
 
     def process(self, batch: Batch) -> Output:
+        self.on_samples(batch.samples)
         with single_threaded_blas():
             found = self.receiver.feed(batch.samples, batch.is_last)
         self.batch_size = self.receiver.wanted

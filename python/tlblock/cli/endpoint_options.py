@@ -45,6 +45,21 @@ def add_gain_option(parser: Any, transmits: bool) -> None:
     parser.add_argument(name, metavar="DB", help=f"of a radio (default: {default})")
 
 
+def add_inversion_option(parser: Any) -> None:
+    parser.add_argument(
+        "--invert-spectrum", action="store_true", help="the source's I and Q are swapped"
+    )
+
+
+def read_inversion(args: argparse.Namespace, is_real: bool) -> bool:
+    if args.invert_spectrum and is_real:
+        raise ValueError(
+            "--invert-spectrum swaps I and Q, and the source has real samples; leave it out, or "
+            "read a stereo WAV with the format iq"
+        )
+    return bool(args.invert_spectrum)
+
+
 def add_source_option(parser: argparse.ArgumentParser, required: bool = True) -> None:
     parser.add_argument("--source", required=required, metavar="WHERE", help=WHERE)
     parser.add_argument(
@@ -55,6 +70,7 @@ def add_source_option(parser: argparse.ArgumentParser, required: bool = True) ->
     parser.add_argument(
         "--source-index", metavar="N", type=int, default=0, help="which channel of a recording"
     )
+    add_inversion_option(parser)
     add_gain_option(parser, transmits=False)
 
 
@@ -124,6 +140,14 @@ def open_source(
 ) -> Source:
     """For a signal that fills this share of its complex rate, which a plan may have fixed, as it may
     have a real recording's whole passband."""
+    source = _open_source(args, fill, planned, fixed)
+    source.is_inverted = read_inversion(args, source.is_real)
+    return source
+
+
+def _open_source(
+    args: argparse.Namespace, fill: float, planned: float | None, fixed: Passband | None
+) -> Source:
     rate, center = _band(args, args.source)
     if split_radio(args.source):
         _check_bandwidth(args, False, planned)

@@ -79,6 +79,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, MemoryError) as error:
         return _fail(_describe(error), EXIT_BAD_INPUT, as_json)
     _print_result(report.to_json() if as_json else report.text)
+    if report.was_interrupted:
+        return _fail("interrupted", EXIT_INTERRUPTED, as_json=False)
     return EXIT_DONE if report.succeeded else EXIT_NOT_DELIVERED
 
 

@@ -16,11 +16,13 @@ class Report:
         text: A few lines for people.
         fields: The same for programs, printed by `--json`. NumPy values and paths are fine.
         succeeded: False if the command ran but the data did not get through (exit status 1).
+        was_interrupted: True if Ctrl-C cut its work short (exit status 130).
     """
 
     text: str
     fields: Mapping[str, Any]
     succeeded: bool = True
+    was_interrupted: bool = False
 
     def to_json(self) -> str:
         """One line of strict JSON, with null for NaN and infinities."""

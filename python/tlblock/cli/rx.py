@@ -9,12 +9,11 @@ from ..flowgraphs.passband import receive
 from ..flowgraphs.runner import Flowgraph
 from ..flowgraphs.transfer import FileCollector
 from ..link.diagnosis import Diagnosis
-from ..link.symptoms import strongest_band
 from ..noise.spectra import volts_to_dbm
 from ..support import checks
 from ..support.files import ReceivedFile, refuse_overwriting
 from ..support.progress import Progress
-from ..support.units import decibels, format_quantity, parse_quantity
+from ..support.units import decibels, parse_quantity
 from . import endpoint_options, link_options
 from .level_options import add_level_option
 from .mains_options import MainsReference, add_reference_options
@@ -63,7 +62,8 @@ def run(args: argparse.Namespace) -> Report:
         signal = receive(graph, source)
         signal = reference.tag(graph, signal, settings.sample_rate, settings.mains_hz)
         graph.top.connect(signal, collector.block)
-        _listen(graph, source, collector, duration)
+        # Ctrl-C is the usual end of listening to a radio, but leaves a recording unread.
+        was_stopped = _listen(graph, source, collector, duration) and source.length is not None
         output.is_complete = collector.coverage.is_complete
     heard = (
         replace(settings, frame_format=2)
@@ -71,13 +71,15 @@ def run(args: argparse.Namespace) -> Report:
         else settings
     )
     gain = link_options.link_level(args, heard).gain
-    link_options.plot_link(args.plot, collector.block, source.center_frequency, gain)
-    return _report(source, collector, output, max_size, gain)
+    link_options.plot_link(
+        None if was_stopped else args.plot, collector.block, source.center_frequency, gain
+    )
+    return _report(source, collector, output, max_size, gain, was_stopped)
 
 
 def _listen(
     graph: Flowgraph, source: Source, collector: FileCollector, duration: float | None
-) -> None:
+) -> bool:
     with Progress("rx", source.length) as progress:
 
         def poll() -> None:
@@ -87,42 +89,16 @@ def _listen(
             if duration and status["samples"] >= duration * source.sample_rate:
                 source.finish()
 
-        graph.run(poll, on_interrupt=source.finish)
+        return graph.run(poll, on_interrupt=source.finish)
 
 
-def _elsewhere(source: RecordingSource) -> Diagnosis | None:
-    """If no frame was found, whether the recording holds a signal in some other band or form."""
-    recording, band = source.recording, source.band
-    found = strongest_band(source.excerpt)
-    if not (band and found):
-        return None
-    if recording.channel_count > 1:
-        advice = (
-            f"only one of {recording.channel_count} channels was read, as real samples. For I and "
-            "Q add --source-format iq; for another channel, --source-index."
-        )
-        return Diagnosis("settings", advice)
-    low, high = (edge * source.sample_rate for edge in found)
-    if max(abs(low - band.edges[0]), abs(high - band.edges[1])) < 0.1 * band.bandwidth:
-        return None
-    edges = [format_quantity(float(f"{hertz:.3g}"), "Hz") for hertz in (low, high, *band.edges)]
-    advice = (
-        "the band; the recording is strongest from {} to {}, and rx listened from {} to {}. Give "
-        "the transmitter's --center-frequency and --bandwidth, or its --plan."
-    )
-    return Diagnosis("band", advice.format(*edges))
-
-
-def _diagnosis(source: Source, collector: FileCollector) -> dict[str, Any]:
+def _diagnosis(source: Source, collector: FileCollector, was_stopped: bool) -> dict[str, Any]:
     # Bytes that were heard and turned away have lines of their own.
     is_refused = collector.oversized_frames and not collector.status()["frames_lost"]
-    if is_refused or not collector.has_losses:
-        return {"cause": None, "advice": None, "advised_options": []}
+    if was_stopped or is_refused or not collector.has_losses:
+        return Diagnosis(None, None).fields()
     louder = "raise the transmitter's --tx-level" + ("" if source.files else " or --tx-gain")
-    found = collector.diagnosis(louder, source.clipped_share(), source.status()["overflows"] or 0)
-    if isinstance(source, RecordingSource) and found.cause in ("no_signal", "settings"):
-        found = _elsewhere(source) or found
-    return found.fields()
+    return collector.diagnosis(louder, source).fields()
 
 
 def _levels(source: Source, collector: FileCollector, gain: float) -> tuple[str, dict[str, Any]]:
@@ -139,11 +115,16 @@ def _levels(source: Source, collector: FileCollector, gain: float) -> tuple[str,
 
 
 def _report(
-    source: Source, collector: FileCollector, output: ReceivedFile, max_size: int, gain: float
+    source: Source,
+    collector: FileCollector,
+    output: ReceivedFile,
+    max_size: int,
+    gain: float,
+    was_stopped: bool,
 ) -> Report:
     coverage = collector.coverage
     status: dict[str, Any] = {**source.status(), **collector.status()}
-    status |= _diagnosis(source, collector)
+    status |= _diagnosis(source, collector, was_stopped)
     # At the end of a stream the receiver has let go; what matters is whether it ever held.
     status["locked"] = status["frames"] + status["frames_lost"] > 0
     if coverage.is_complete:
@@ -179,4 +160,6 @@ def _report(
     lines += [f"Warning: {warning}" for warning in fields["warnings"]]
     fields["warnings"] += source.warnings  # these were printed when it was opened
     text = "\n".join([*lines, levels, link_options.describe_status(status)])
+    if was_stopped:
+        return Report(text, fields | {"error": "interrupted"}, False, was_interrupted=True)
     return Report(text, fields, succeeded=coverage.is_complete)

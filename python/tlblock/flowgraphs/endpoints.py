@@ -16,6 +16,7 @@ from ..formats.recording import Recording
 from ..formats.recording_writer import RecordingWriter
 from ..link.passband import Passband
 from ..link.symptoms import Excerpt, clipped_share
+from ..link.unheard import Tuning
 from ..support.units import decibels
 from .runner import Flowgraph
 
@@ -23,6 +24,8 @@ from .runner import Flowgraph
 _FULL_SCALE = 127 / 128
 # Some programs divide by that value, so the lowest is a little beyond -1.
 _MOST_CONVERTED = 1.01
+# A narrow band takes several real samples for each of its own.
+_REAL_EXCERPT = 1 << 21
 
 
 def as_frames(streams: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
@@ -97,6 +100,8 @@ class Source(Endpoint):
     length: int | None = None
     #: Flaws of its file that were passed over.
     warnings: tuple[str, ...] = ()
+    #: Whether its I and Q are swapped; `passband.receive` swaps them back.
+    is_inverted = False
 
     @abstractmethod
     def finish(self) -> None:
@@ -105,6 +110,9 @@ class Source(Endpoint):
     def clipped_share(self) -> float:
         status = self.status()
         return float(status["clipped"] / max(status["samples"], 1))
+
+    def tuning(self) -> Tuning:
+        return Tuning(self.center_frequency or 0.0, self.is_inverted)
 
 
 class _Reading(Stage):
@@ -154,16 +162,21 @@ class RecordingSource(Source):
         return graph.add(self._stage)
 
     def keep_excerpt(self) -> None:
-        self._stage.excerpt = Excerpt()
+        """For `clipped_share` and `tuning`."""
+        self._stage.excerpt = Excerpt(_REAL_EXCERPT) if self.is_real else Excerpt()
 
-    @property
-    def excerpt(self) -> np.ndarray:
-        """Its strongest stretch since `keep_excerpt`."""
-        return (self._stage.excerpt or Excerpt()).samples
+    def _excerpt(self) -> np.ndarray:
+        return (self._stage.excerpt or Excerpt()).samples()
 
     def clipped_share(self) -> float:
         """Of the excerpt: a float recording may have been clipped at any level, or at none."""
-        return clipped_share(self.excerpt)
+        return clipped_share(self._excerpt())
+
+    def tuning(self) -> Tuning:
+        if not self.band:
+            return super().tuning()
+        channels = self.recording.channel_count
+        return Tuning(band=self.band, real_samples=self._excerpt(), channel_count=channels)
 
     def chunks(self) -> Iterator[np.ndarray]:
         """Its samples without a flowgraph."""

@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import analog, blocks, filter, gr
 
 from ..link.passband import Passband
-from .endpoints import Endpoint
+from .endpoints import Endpoint, Source
 from .runner import Flowgraph
 
 
@@ -63,7 +63,9 @@ def send(graph: Flowgraph, signal: Any, sink: Endpoint, gain: float = 1.0) -> No
     graph.top.connect(signal, sink.attach(graph))
 
 
-def receive(graph: Flowgraph, source: Endpoint) -> Any:
+def receive(graph: Flowgraph, source: Source) -> Any:
     """The block that gives complex samples from a source of either kind."""
     signal = source.attach(graph)
+    if source.is_inverted:
+        return graph.chain(signal, blocks.conjugate_cc(), blocks.multiply_const_cc(1j))
     return to_complex(graph, signal, source.band) if source.band else signal

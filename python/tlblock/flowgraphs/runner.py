@@ -40,11 +40,13 @@ class Flowgraph:
         self,
         poll: Callable[[], None] = lambda: None,
         on_interrupt: Callable[[], None] | None = None,
-    ) -> None:
+    ) -> bool:
         """Calls `poll` now and then. Any exception, Ctrl-C included, stops the blocks first.
 
-        With `on_interrupt`, the first Ctrl-C only calls that, which should end the stream.
+        With `on_interrupt`, the first Ctrl-C only calls that, which should end the stream; the
+        result is whether that happened.
         """
+        was_interrupted = False
         self.top.start()
         finished = threading.Event()
 
@@ -62,15 +64,16 @@ class Flowgraph:
                     for watch in (*self.watchers, poll):
                         watch()
                 except KeyboardInterrupt:
-                    if on_interrupt is None:
+                    if on_interrupt is None or was_interrupted:
                         raise
+                    was_interrupted = True
                     on_interrupt()
-                    on_interrupt = None
         finally:
             watchdog.spare_next_signal(False)
             self.top.stop()
             finished.wait()
         self._raise_errors()
+        return was_interrupted
 
     def _raise_errors(self) -> None:
         for stage in self._stages:

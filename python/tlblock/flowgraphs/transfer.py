@@ -5,7 +5,6 @@ from __future__ import annotations
 import threading
 import zlib
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,13 +13,16 @@ from gnuradio import blocks
 from ..blocks.link_receiver import link_receiver
 from ..blocks.link_transmitter import link_transmitter
 from ..blocks.stage import Batch, Output, Stage
-from ..link.diagnosis import Diagnosis, Evidence, diagnose, diagnose_tones
-from ..link.format1.layout import FrameLayout
+from ..link.diagnosis import Diagnosis, Facts, Witness
+from ..link.format1.diagnosis import SymbolWitness
 from ..link.format1.setup import listening_settings
+from ..link.format2.diagnosis import ToneWitness
 from ..link.fragments import Fragment, Frame
 from ..link.reassembly import Coverage
 from ..link.settings import LinkSettings
-from ..link.symptoms import echo_profile
+from ..link.symptoms import Excerpt
+from ..link.unheard import Tuning, unheard
+from .endpoints import Source
 from .runner import Flowgraph
 
 _READ_BYTES = 1 << 14
@@ -86,7 +88,18 @@ class FileCollector:
         # The two formats' blocks run on threads of their own.
         self._turn = threading.Lock()
         self.block.decoder._stage.on_frame = self.block._tones._stage.on_frame = self._collect
+        self._excerpt = Excerpt()
+        self._witnesses = self._watch(self.block)
         graph.chain(self.block, blocks.null_sink(1))
+
+    def _watch(self, block: link_receiver) -> tuple[Witness, ...]:
+        symbols = SymbolWitness(listening_settings(self.settings))
+        block.synchronizer._stage.on_window = symbols.note_window
+        block.decoder._stage.on_symbols = symbols.note_frame
+        tones = ToneWitness(self.settings, self._excerpt)
+        block._tones._stage.on_samples = self._excerpt.add
+        block._tones._stage.on_reception = tones.note
+        return symbols, tones
 
     def _collect(self, frame: Frame) -> None:
         if frame.fragment is not None:
@@ -113,37 +126,28 @@ class FileCollector:
     def has_losses(self) -> bool:
         return not self.coverage.is_complete or self.block.status()["frames_lost"] > 0
 
-    def diagnosis(self, louder: str, clipped: float = 0.0, overflows: int = 0) -> Diagnosis:
-        """For a transfer that lost something; see `diagnose`."""
-        evidence = self.evidence(clipped, overflows)
-        if not self.block._hears_format_2:
-            return diagnose(evidence, louder)
-        stage, status = self.block._tones._stage, self.block.status()
-        counts = {name: status[name] for name in ("frames_lost", "frames_unplanned")}
-        evidence = replace(evidence, breaks=stage.receiver.breaks, load=stage.load, **counts)
-        return diagnose_tones(evidence, status["snr_db"], status["frames"], louder)
-
-    def evidence(self, clipped: float = 0.0, overflows: int = 0) -> Evidence:
-        """Once the flowgraph has ended. The arguments are what the source knows."""
-        found, decoded = self.block.synchronizer._stage, self.block.decoder._stage
-        layout, snr_db = (
-            FrameLayout(listening_settings(self.settings)),
-            self.block.status()["snr_db"],
+    def diagnosis(self, louder: str, source: Source | None = None) -> Diagnosis:
+        """For a transfer that lost something, once the flowgraph has ended. `louder` says how this
+        user can raise the SNR."""
+        status = self.block.status()
+        facts = Facts(
+            louder=louder,
+            samples=self._excerpt.end,
+            missing=self.coverage.missing,
+            size=self.coverage.total,
+            frames=status["frames"],
+            frames_lost=status["frames_lost"],
+            frames_unplanned=status["frames_unplanned"],
+            snr_db=status["snr_db"],
+            carrier_offset_hz=status["carrier_offset_hz"] or 0.0,
+            clipped=source.clipped_share() if source else 0.0,
+            overflows=source and source.status()["overflows"] or 0,
         )
-        return Evidence(
-            layout=layout,
-            samples=found.samples,
-            excerpt=found.excerpt.samples,
-            frame_errors=np.array(decoded.training_errors),
-            misfit=None if snr_db is None else 10 ** (-snr_db / 10),
-            echoes=echo_profile(layout, found.fullest) if found.fullest else None,
-            breaks=found.breaks,
-            frames_lost=decoded.frames_lost,
-            frames_unplanned=decoded.frames_unplanned,
-            load=decoded.load,
-            clipped=clipped,
-            overflows=overflows,
-        )
+        found = [each for each in self._witnesses if each.has_found]
+        if found:
+            return found[-1 if self.block._hears_format_2 else 0].diagnose(facts)
+        tuning = source.tuning() if source else Tuning()
+        return unheard(facts, self.settings, self._excerpt.samples(), tuning, self._witnesses)
 
     def status(self) -> dict[str, Any]:
         # An error is raised by the flowgraph's run, and in a report that key means failure.

@@ -35,3 +35,5 @@ class Frame:
     needs_plan: bool = False
     #: Bits a symbol, or PLANNED.
     load: int = PLANNED
+    #: Of a lost frame of format 1: the mains phase and frequency that its header states.
+    timing: bytes = b""

@@ -1,142 +1,72 @@
-"""Measurements that tell why frames are lost; link/diagnosis.py weighs them."""
+"""What a stretch of samples shows without a receiver, whichever format it holds."""
 
 from __future__ import annotations
 
+from collections import deque
+from typing import NamedTuple
+
 import numpy as np
 
-from ..estimation.solvers import row_energies
 from ..support.units import squared
-from .format1.layout import FRAME_BLOCKS, FrameLayout
-from .format1.synchronizer import Window
-from .settings import SAMPLES_PER_SYMBOL
 
-# A lag's error is nearly exponential, so noise alone passes this in one profile of some 1000.
-_ECHO_THRESHOLD = 13
-# The same for a line among some thousands in the spectrum of the power, once in 10⁵ searches.
+# Noise alone passes this with one line among some thousands in the spectrum of the power, once in
+# 10⁵ searches.
 _RHYTHM_THRESHOLD = 22
-_BLOCK_LENGTHS = 128, 4096
-# Steady noise moves a block's misfit by a tenth or so; one this far above the median held a burst.
-_CALM_MISFIT = 2
-_FEWEST_BLOCKS, _MOST_NEAR_LAGS = 4, 128
-
-
-def echo_profile(layout: FrameLayout, window: Window) -> np.ndarray | None:
-    """The channel's power at each symbol of delay, from half a block early to a block late.
-
-    Lags that do not stand out of the noise are 0.
-    """
-    block, guard = layout.settings.block_length, layout.settings.guard_length
-    blocks = window.samples.reshape(-1, block)
-    pattern = layout.schedule.is_training.reshape(-1, FRAME_BLOCKS)[window.pattern_frame].ravel()
-    # Training next door would pass for an echo.
-    alone = ~(pattern[:-2] | pattern[2:])
-    chosen = 1 + np.flatnonzero(window.is_usable.ravel()[1:-1] & alone)
-    if len(chosen) < _FEWEST_BLOCKS:
-        return None
-    profile = _steady_echoes(layout.training, blocks, chosen)
-    reach = min(block // 4, _MOST_NEAR_LAGS)
-    lags = np.arange(-reach // 2, guard + reach)
-    near = _near_echoes(layout.training, blocks[chosen], lags, guard)
-    profile[block // 2 + lags] = np.maximum(profile[block // 2 + lags], near)
-    return profile
-
-
-def _steady_echoes(training: np.ndarray, blocks: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """The training is the same in every block, and its neighbours are not. So the mean of all its
-    copies keeps even an echo that arrives in the next block, unless that varies."""
-    from scipy import linalg
-
-    block = blocks.shape[1]
-    mean = np.concatenate([blocks[chosen + step].mean(axis=0) for step in (-1, 0, 1)])
-    sent = np.fft.fft(training, 4 * block)
-    correlation = np.fft.ifft(np.fft.fft(mean, 4 * block) * sent.conj())[block // 2 : 2 * block]
-    gram = np.fft.ifft(np.abs(sent) ** 2)[: len(correlation)]
-    power = np.abs(linalg.solve_toeplitz(gram, correlation)) ** 2
-    floor = np.quantile(power, 0.25) / np.log(4 / 3)
-    return np.where(power > _ECHO_THRESHOLD * floor, power, 0.0)
-
-
-def _near_echoes(
-    training: np.ndarray, copies: np.ndarray, lags: np.ndarray, guard: int
-) -> np.ndarray:
-    """Each copy fitted alone, with more taps than the guard has, shows echoes that vary too."""
-    places = np.arange(copies.shape[1])[:, None] - lags
-    shifted = np.where(
-        (places >= 0) & (places < len(training)), training[places % len(training)], 0
-    )
-    inverse = np.linalg.pinv(shifted.astype(complex))
-    taps = copies @ inverse.T
-    misfits = row_energies(copies - taps @ shifted.T)
-    is_calm = misfits <= _CALM_MISFIT * np.median(misfits)
-    power = np.mean(np.abs(taps[is_calm]) ** 2, axis=0)
-    # A carrier or coloured noise raises some lags more than others, so each has a floor of its own,
-    # from the spectrum of what the guard's taps leave.
-    held = shifted[:, (lags >= 0) & (lags <= guard)]
-    left = copies[is_calm] - copies[is_calm] @ np.linalg.pinv(held).T @ held.T
-    size = 2 * copies.shape[1]
-    spectrum = np.mean(np.abs(np.fft.fft(left, size)) ** 2, axis=0) / (len(held) - guard - 1)
-    floor = np.abs(np.fft.fft(inverse.conj(), size)) ** 2 @ spectrum / size
-    # The mean of n noisy powers strays by 1/√n, and the floor is good to a factor of 2.
-    return np.where(power > (2 + 6 / np.sqrt(len(left))) * floor, power - floor, 0.0)
-
-
-def share_outside(profile: np.ndarray, guard: int) -> float:
-    """Of the profile's power, with the guard where the receiver placed it."""
-    held = profile[len(profile) // 3 :][: guard + 1].sum()
-    return float(1 - held / profile.sum()) if profile.any() else 0.0
-
-
-def share_beyond(profile: np.ndarray, guard: int) -> float:
-    """The same, with the guard placed at its best."""
-    held = np.convolve(profile, np.ones(guard + 1)).max()
-    return float(1 - held / profile.sum()) if held else 0.0
-
-
-def block_rhythm(samples: np.ndarray) -> float | None:
-    """The length in symbols of any trailing-zero blocks in the samples: their power keeps time."""
-    from scipy import ndimage
-
-    shortest, longest = (SAMPLES_PER_SYMBOL * length for length in _BLOCK_LENGTHS)
-    if len(samples) < 4 * longest:
-        return None
-    power = np.abs(samples.astype(complex)) ** 2
-    spectrum = np.abs(np.fft.rfft((power - power.mean()) * np.hanning(len(power)))) ** 2
-    first, stop = int(0.9 * len(power) / longest), int(1.1 * len(power) / shortest)
-    floor = ndimage.median_filter(spectrum[: 2 * stop], 129)[first:stop] / np.log(2)
-    part = spectrum[first:stop]
-    lines = np.flatnonzero((part > _RHYTHM_THRESHOLD * floor) & (part > part.max() / 3))
-    if not len(lines):
-        return None
-    return len(power) / (first + lines[0] + part[lines[0] :][:3].argmax()) / SAMPLES_PER_SYMBOL
-
-
-def strongest_band(samples: np.ndarray) -> tuple[float, float] | None:
-    """In cycles per sample, where the spectrum stands 10 dB above its floor, if it does."""
-    from scipy import ndimage, signal
-
-    if len(samples) < 1 << 14:
-        return None
-    turns, density = signal.welch(samples, nperseg=512, return_onesided=np.isrealobj(samples))
-    order = np.argsort(turns)
-    # The median drops lone carriers.
-    density = ndimage.median_filter(density[order], 5)
-    raised = turns[order][density > max(10 * np.quantile(density, 0.1), density.max() / 100)]
-    return (float(raised[0]), float(raised[-1])) if len(raised) else None
+_FEWEST_BLOCKS = 12
+# A little more than twice the highest mains frequency. Its harmonics are never farther apart.
+_MAINS_SPACING = 135.0
+# One sample in so many tells the level, and keeps an excerpt off the receiver's bill.
+_THINNING = 61
 
 
 class Excerpt:
-    """Keeps the strongest stretch of a stream, in flat memory."""
+    """Keeps a stream's latest `length` samples or so, and its strongest. It copies nothing, so
+    the arrays that it is given must not change.
 
-    def __init__(self, length: int = 1 << 18) -> None:
-        self._length, self._energy = length, -1.0
-        self.samples: np.ndarray = np.zeros(0, np.float32)
+    Attributes:
+        end: the samples so far.
+    """
+
+    def __init__(self, length: int = 1 << 19) -> None:
+        self._length, self.end = length, 0
+        #: Each part's first sample, its samples and its energy.
+        self._latest: deque[tuple[int, np.ndarray, float]] = deque()
+        self._strongest: list[np.ndarray] = []
+        self._energy, self._most_energy = 0.0, -1.0
 
     def add(self, samples: np.ndarray) -> None:
-        for start in range(0, len(samples), self._length):
-            part = samples[start : start + self._length]
-            # One sample in 16 tells the level, and keeps this off the receiver's bill.
-            if (energy := float(squared(part[::16].astype(complex)).sum())) > self._energy:
-                self._energy, self.samples = energy, part.copy()
+        while len(self._latest) > 1 and self.end - self._latest[1][0] >= self._length:
+            self._energy -= self._latest.popleft()[2]
+        some = samples[::_THINNING].astype(complex)
+        energy = float(np.vdot(some, some).real)
+        energy = energy if energy < np.inf else 0.0
+        self._latest.append((self.end, samples, energy))
+        self.end, self._energy = self.end + len(samples), self._energy + energy
+        if self._energy >= self._most_energy:
+            self._most_energy, self._strongest = self._energy, [part[1] for part in self._latest]
+
+    def samples(self) -> np.ndarray:
+        """The strongest stretch."""
+        return _joined(self._strongest)
+
+    def between(self, start: int, stop: int) -> np.ndarray | None:
+        """None unless they are all among the latest."""
+        parts = [part[max(start - at, 0) : max(stop - at, 0)] for at, part, _ in self._latest]
+        return _joined(parts) if sum(map(len, parts)) == stop - start else None
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    joined = np.concatenate(parts or [np.zeros(0, np.float32)])
+    return np.nan_to_num(joined, copy=False, posinf=0, neginf=0)
+
+
+def normalized(samples: np.ndarray) -> np.ndarray:
+    """Without DC and at about unit power, so that no product leaves single precision's range."""
+    if not samples.any():
+        return samples
+    scaled = samples / np.abs(samples).max()
+    scaled -= scaled.mean()
+    return np.asarray(scaled / (scaled.std() or 1), samples.dtype)
 
 
 def clipped_share(samples: np.ndarray) -> float:
@@ -146,3 +76,80 @@ def clipped_share(samples: np.ndarray) -> float:
     if len(np.unique(values[:: len(values) // 4096 + 1])) < 16:
         return 0.0
     return float(np.mean((values == values.max()) | (values == values.min())))
+
+
+def share_beyond(profile: np.ndarray, guard: int) -> float:
+    """Of the power in a profile of delays, with a guard placed at its best."""
+    held = np.convolve(profile, np.ones(guard + 1)).max()
+    return float(1 - held / profile.sum()) if held else 0.0
+
+
+class Rhythm(NamedTuple):
+    #: In samples.
+    period: float
+    #: The power's first harmonic over its mean. Noiseless blocks give about their share of zeros.
+    depth: float
+
+
+def block_rhythm(
+    samples: np.ndarray, rate: float, shortest: float, longest: float
+) -> Rhythm | None:
+    """That of any trailing-zero blocks of such a length: their power keeps time."""
+    from scipy import fft, ndimage
+
+    longest = min(longest, len(samples) / _FEWEST_BLOCKS)
+    if longest < shortest or not samples.any():
+        return None
+    power = squared(samples)
+    # Gaussian samples seldom pass this, and impulses would drown the rest.
+    power = np.minimum(power, 12 * np.quantile(power[::_THINNING], 0.75) or np.inf)
+    window, size = np.hanning(len(power)), fft.next_fast_len(2 * len(power), real=True)
+    harmonics = fft.rfft((power / power.mean() - 1) * window, size) / window.sum()
+    first, last = int(0.9 * size / longest), int(1.1 * size / shortest)
+    lines = squared(harmonics[: 2 * last])
+    floor = ndimage.median_filter(lines[::4], 65).repeat(4)[: len(lines)] / np.log(2)
+    stands_out = (lines > _RHYTHM_THRESHOLD * floor) & (lines == ndimage.maximum_filter(lines, 9))
+    found = first + np.flatnonzero(stands_out[first:last])
+    for line in found[lines[found] > lines[found].max(initial=0) / 30].tolist():
+        # Noise that follows the mains has a line beside each of its own that is about as strong.
+        reach = max(int(min(2 * _MAINS_SPACING * size / rate, 0.45 * line)), 6)
+        beside = np.delete(lines[line - reach : line + reach + 1], np.s_[reach - 5 : reach + 6])
+        left, peak, right = np.log(lines[line - 1 : line + 2])
+        exact = line + (left - right) / (2 * (left - 2 * peak + right))
+        if 2 * beside.max(initial=0) < lines[line] and not _is_peak(power, exact / size):
+            return Rhythm(size / exact, float(abs(harmonics[line])))
+    return None
+
+
+def _is_peak(power: np.ndarray, frequency: float) -> bool:
+    """Whether what repeats is a short rise in the power, where trailing zeros are a short dip."""
+    turns = np.exp(-2j * np.pi * frequency * np.arange(len(power)))
+    weighted = (power - power.mean()) * np.hanning(len(power)) * turns
+    return bool((weighted.sum() ** 2 * np.conj(weighted @ turns)).real > 0)
+
+
+def spectrum_db(samples: np.ndarray, bins: int) -> np.ndarray:
+    """From −0.5 cycles a sample upwards, without lone carriers."""
+    from scipy import fft, ndimage
+
+    padded = np.pad(samples, (0, max(bins - len(samples), 0)))
+    rows = np.lib.stride_tricks.sliding_window_view(padded, bins)[:: bins // 2]
+    density = squared(fft.fft(rows * np.hanning(bins).astype(np.float32))).mean(axis=0)
+    density = ndimage.median_filter(fft.fftshift(density), 9, mode="wrap")
+    return np.asarray(10 * np.log10(density + 1e-9 * density.max() + 1e-30))
+
+
+def center_of(samples: np.ndarray, width: float) -> float:
+    """In cycles a sample, where a band of this width stands highest above both its sides."""
+    from scipy.ndimage import uniform_filter1d
+
+    bins = min(max(1 << int(128 / width).bit_length(), 1024), 1 << 16)
+    levels = spectrum_db(samples, bins)
+    half, side = round(width * bins / 2), max(round(width * bins / 10), 1)
+    # Each side is judged against what lies just within it, which a tilt hardly moves.
+    means = uniform_filter1d(levels, side, mode="wrap")
+    rises = np.roll(means, -(side // 2)) - np.roll(means, side - side // 2)
+    heights = np.minimum(np.roll(rises, half), -np.roll(rises, -half))
+    heights += (np.roll(rises, half) - np.roll(rises, -half)) / 4
+    lowest = bins // 2 if np.isrealobj(samples) else 0
+    return (lowest + int(heights[lowest:].argmax())) / bins - 0.5

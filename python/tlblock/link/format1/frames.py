@@ -121,7 +121,7 @@ class FrameCodec:
         ratios = ratios[:coded]
         data = codeword.decode(ratios, frame, header) if length <= codeword.size else None
         if data is None:
-            return Frame(sequence, fragment, False, 1.0, load=load)
+            return Frame(sequence, fragment, False, 1.0, load=load, timing=timing)
         corrections = 0, 0
         if load == PLANNED:
             wrong = codeword.encode(data, frame, header) != (ratios > 0)
