@@ -96,6 +96,48 @@ class interleaved_code:
     def decode(self, ratios: ArrayLike, scrambler: ArrayLike) -> NDArray[np.uint8]: ...
     def encode(self, data: ArrayLike, scrambler: ArrayLike) -> NDArray[np.uint8]: ...
 
+class cell_tables:
+    def __init__(
+        self, is_data: ArrayLike, known: ArrayLike, loads: ArrayLike, half_spacings: ArrayLike
+    ) -> None: ...
+
+class frame_layout:
+    def __init__(self, tables: cell_tables, slots: ArrayLike) -> None: ...
+    @property
+    def room(self) -> int: ...
+    def blocks_for(self, bits: int) -> int: ...
+
+class frame_payload:
+    def __init__(self, code: ldpc_code, count: int, size: int) -> None: ...
+    def encode(
+        self, layout: frame_layout, scrambler: ArrayLike, words: ArrayLike
+    ) -> NDArray[np.complex64]: ...
+    def decode(
+        self,
+        layout: frame_layout,
+        scrambler: ArrayLike,
+        cells: ArrayLike,
+        gains: ArrayLike,
+        variances: ArrayLike,
+        known_words: ArrayLike,
+        is_known: ArrayLike,
+        iterations: int,
+        most_lost: int,
+    ) -> tuple[NDArray[np.uint8], NDArray[np.bool_], NDArray[np.complex64], int, float]: ...
+    def soft_bits(
+        self,
+        layout: frame_layout,
+        scrambler: ArrayLike,
+        cells: ArrayLike,
+        gains: ArrayLike,
+        variances: ArrayLike,
+        step: int,
+    ) -> NDArray[np.float32]: ...
+
+class tone_synthesizer:
+    def __init__(self, size: int, tones: ArrayLike, window: ArrayLike) -> None: ...
+    def synthesize(self, cells: ArrayLike, zeros: int) -> NDArray[np.complex64]: ...
+
 class ldpc_code:
     def __init__(self, rate: str) -> None: ...
     @staticmethod

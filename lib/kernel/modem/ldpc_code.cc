@@ -22,12 +22,6 @@ ldpc_code::layer with_repeats_last(const std::vector<ldpc_code::circulant>& circ
     return {ordered, distinct};
 }
 
-void add_bits(const uint8_t* __restrict bits, int count, uint8_t* __restrict sums)
-{
-    for (int n = 0; n < count; n++)
-        sums[n] ^= bits[n];
-}
-
 } // namespace
 
 std::vector<std::string> ldpc_code::rates()
@@ -68,23 +62,6 @@ ldpc_code::ldpc_code(const std::string& rate) : d_resting_shifts(groups)
             for (int e = 0; e < distinct; e++)
                 d_resting_shifts[circulants[e].group] = circulants[e].shift;
         }
-}
-
-void ldpc_code::encode(const uint8_t* bits, uint8_t* codeword) const
-{
-    const int q = d_layers.size();
-    uint8_t sums[groups][width] = {};
-    for (int r = 0; r < q; r++)
-        for (const auto& [group, shift, turn] : d_layers[r].circulants)
-            if (group < groups - q) {
-                add_bits(bits + group * width + shift, width - shift, sums[r]);
-                add_bits(bits + group * width, shift, sums[r] + width - shift);
-            }
-    codeword = std::transform(bits, bits + d_k, codeword, [](uint8_t bit) { return bit & 1; });
-    uint8_t parity = 0;
-    for (int lane = 0; lane < width; lane++)
-        for (int r = 0; r < q; r++)
-            *codeword++ = (parity ^= sums[r][lane]) & 1;
 }
 
 } // namespace gr::tlblock::kernel

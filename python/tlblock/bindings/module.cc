@@ -6,6 +6,7 @@ void bind_batch_block(py::module& module);
 void bind_blocks(py::module& module);
 void bind_byte_merge(py::module& module);
 void bind_correlator(py::module& module);
+void bind_frame_payload(py::module& module);
 void bind_kernels(py::module& module);
 void bind_lag_moments(py::module& module);
 void bind_ldpc(py::module& module);
@@ -28,6 +29,7 @@ PYBIND11_MODULE(_native, module)
     bind_correlator(module);
     bind_lag_moments(module);
     bind_ldpc(module);
+    bind_frame_payload(module);
     bind_link(module);
     bind_noise(module);
     bind_qam(module);

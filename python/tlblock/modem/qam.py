@@ -20,6 +20,13 @@ def modulation_name(text: str) -> str:
     return checks.choice("modulation", name, BITS_PER_SYMBOL)
 
 
+def half_spacing(loads: np.ndarray) -> np.ndarray:
+    """Half the distance between neighbouring points, or 0 for a load of 0."""
+    bits = loads.astype(int)
+    energy = (4 ** ((bits + 1) // 2) + 4 ** (bits // 2) - 2) / 3
+    return np.asarray((bits > 0) / np.sqrt(np.maximum(energy, 1)))
+
+
 def modulate(bits: np.ndarray, loads: ArrayLike, count: int | None = None) -> np.ndarray:
     """Symbols for whole rounds of `loads`: the bits of each symbol, or one number for all."""
     pattern = np.ravel(loads)

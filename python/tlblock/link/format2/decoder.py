@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...modem import ldpc, qam
+from ... import _native
+from ...modem import ldpc
 from ...support.units import squared
 from .framing import Framing, Layout
-from .payload import Payload
-
-# Well beyond what the decoder can hold, and keeps sums of repeated bits finite.
-_MOST_RATIO = 200.0
+from .payload import Payload, scrambler
 
 
 @dataclass(frozen=True)
@@ -39,36 +37,40 @@ class Decoded:
     sent: np.ndarray
     #: The coded bits, and how many had to be corrected.
     corrections: tuple[int, int]
-    codewords: np.ndarray
+    #: The decoder's, as a mean over the codewords that it tried.
+    iterations: float = 0.0
 
 
 def decode(
-    framing: Framing, layout: Layout, equalized: Equalized, earlier: Decoded | None = None
+    framing: Framing,
+    layout: Layout,
+    equalized: Equalized,
+    earlier: Decoded | None = None,
+    *,
+    most_lost: int | None = None,
 ) -> Decoded:
-    """The codewords that an `earlier` attempt got right are kept."""
-    header, payload = layout.header, _payload(layout)
-    if not payload.count:
-        return told(framing, layout, equalized, b"")
-    ratios = _ratios(layout, equalized)
-    codewords = payload.code.decode(payload.gather(header, ratios))[0]
-    if earlier:
-        is_lost = np.array([share is None for share in earlier.shares])
-        codewords = np.where(is_lost[:, None], codewords, earlier.codewords)
-    return _decoded(framing, layout, ratios, codewords)
+    """The codewords that an `earlier` attempt got right are kept.
+
+    Once more than `most_lost` have failed, the rest are taken as they were heard. All share the
+    frame's cells alike, so the first few tell of the others.
+    """
+    count = _payload(layout).count
+    known = earlier.shares if earlier else [None] * count
+    return _decode(framing, layout, equalized, known, count if most_lost is None else most_lost)
 
 
 def told(framing: Framing, layout: Layout, equalized: Equalized, data: bytes) -> Decoded:
     """What `decode` gives if it finds this data."""
-    codewords = _payload(layout).encode(layout.header, data)
-    return _decoded(framing, layout, _ratios(layout, equalized), codewords)
+    return _decode(framing, layout, equalized, _payload(layout).split(data), 0)
 
 
 def information_in(layout: Layout, equalized: Equalized, truth: Decoded) -> float:
     """What a soft bit tells of its bit, from 0 to 1, in a frame with data."""
     payload = _payload(layout)
-    some = slice(None, None, 1 + payload.count * ldpc.LENGTH // 200_000)
-    ratios = payload.gather(layout.header, _ratios(layout, equalized))
-    return information(ratios[some], truth.codewords[some])
+    step = 1 + payload.count * ldpc.LENGTH // 200_000
+    words = payload.words(layout.header, truth.shares)[::step]
+    codewords = payload.code.encode(np.unpackbits(words, axis=1, count=payload.code.k))
+    return information(payload.kernel.soft_bits(*_heard(layout, equalized), step), codewords)
 
 
 def information(ratios: np.ndarray, bits: np.ndarray) -> float:
@@ -81,17 +83,31 @@ def _payload(layout: Layout) -> Payload:
     return Payload(layout.header.rate, layout.header.length)
 
 
-def _ratios(layout: Layout, equalized: Equalized) -> np.ndarray:
-    symbols, variances = equalized.symbols(layout.amplitudes)
-    ratios = qam.soft_bits(symbols, layout.loads, variances)
-    return np.asarray(np.clip(ratios, -_MOST_RATIO, _MOST_RATIO, out=ratios))
+def _heard(
+    layout: Layout, equalized: Equalized
+) -> tuple[_native.frame_layout, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    scrambling = scrambler(layout.header, layout.room)
+    return layout.kernel, scrambling, equalized.cells, equalized.gains, equalized.variances
 
 
-def _decoded(
-    framing: Framing, layout: Layout, ratios: np.ndarray, codewords: np.ndarray
+def _decode(
+    framing: Framing,
+    layout: Layout,
+    equalized: Equalized,
+    known: Sequence[bytes | None],
+    most_lost: int,
 ) -> Decoded:
     header, payload = layout.header, _payload(layout)
-    bits = payload.spread(header, codewords, layout.room)
-    corrections = len(bits), int(np.count_nonzero((ratios > 0) != bits.view(bool)))
-    shares = payload.shares(header, codewords)
-    return Decoded(shares, framing.cells(layout, bits), corrections, codewords)
+    is_known = np.array([share is not None for share in known], bool)
+    words, valid, sent, corrected, iterations = payload.kernel.decode(
+        *_heard(layout, equalized),
+        payload.words(header, known),
+        is_known,
+        ldpc.ITERATIONS,
+        most_lost,
+    )
+    shares = payload.shares(header, words)
+    if None not in shares and not valid.all():
+        # The bytes are right, but some of the parity is not.
+        return replace(_decode(framing, layout, equalized, shares, 0), iterations=iterations)
+    return Decoded(shares, framing.with_header(header, sent), (layout.room, corrected), iterations)

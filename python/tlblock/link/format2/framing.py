@@ -3,26 +3,47 @@
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from ... import _native
 from ...modem import qam
 from ...modem.waveform import Loading
 from ..fragments import PLANNED, Fragment
 from .grid import Grid
 from .header import Header
-from .payload import Payload, capacity
+from .payload import Payload, capacity, scrambler
 
 
-@dataclass(frozen=True)
+class _Tables:
+    """The bits and the amplitude in each slot and tone."""
+
+    def __init__(self, grid: Grid, loads: np.ndarray, amplitudes: np.ndarray) -> None:
+        self.is_data, self.loads, self.amplitudes = grid.is_data, loads, amplitudes
+        half_spacings = amplitudes * qam.half_spacing(loads)
+        self.kernel = _native.cell_tables(grid.is_data, grid.known, loads, half_spacings)
+
+
 class Layout:
-    """A frame's bits and amplitude in each cell; both are 0 outside the data."""
+    """A frame's bits and amplitude in each cell, both 0 outside the data, and its `room` in bits."""
 
-    header: Header
-    loads: np.ndarray
-    amplitudes: np.ndarray
-    room: int
+    def __init__(self, header: Header, tables: _Tables) -> None:
+        self.header, self._tables, self._slots = header, tables, header.slots(len(tables.loads))
+        self.kernel = _native.frame_layout(tables.kernel, self._slots)
+        self.room = self.kernel.room
+
+    @cached_property
+    def loads(self) -> np.ndarray:
+        return self._in_cells(self._tables.loads)
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        return self._in_cells(self._tables.amplitudes)
+
+    def _in_cells(self, table: np.ndarray) -> np.ndarray:
+        return np.asarray(table[self._slots] * self._tables.is_data[: len(self._slots)])
 
 
 class Framing:
@@ -30,8 +51,9 @@ class Framing:
 
     def __init__(self, grid: Grid, loading: Loading | None = None) -> None:
         self.grid, self.loading, self.plan_number = grid, loading, 0
+        self._tables: dict[int, _Tables] = {}
         if loading:
-            self._amplitudes = np.sqrt(loading.power)
+            self._tables[PLANNED] = _Tables(grid, loading.bits, np.sqrt(loading.power))
             described = loading.bits.tobytes() + loading.power.astype("<f4").tobytes()
             self.plan_number = zlib.crc32(described) % 2**16
 
@@ -39,22 +61,15 @@ class Framing:
         return header.load != PLANNED or bool(self.loading) and header.plan == self.plan_number
 
     def layout(self, header: Header) -> Layout:
-        is_data = self.grid.is_data[: header.blocks]
-        if header.load == PLANNED and self.loading:
-            slots = header.slots(self.loading.slots)
-            loads, amplitudes = (
-                self.loading.bits[slots] * is_data,
-                self._amplitudes[slots] * is_data,
-            )
-        else:
-            loads, amplitudes = np.uint8(header.load) * is_data, is_data.astype(np.float32)
-        return Layout(header, loads, amplitudes, int(loads.sum(dtype=np.int64)))
+        if header.load not in self._tables:
+            ones = np.ones((1, len(self.grid.tones)), np.float32)
+            loads = np.full(ones.shape, header.load, np.uint8)
+            self._tables[header.load] = _Tables(self.grid, loads, ones)
+        return Layout(header, self._tables[header.load])
 
-    def cells(self, layout: Layout, bits: np.ndarray) -> np.ndarray:
-        cells = qam.modulate(bits, layout.loads, layout.loads.size).reshape(layout.loads.shape)
-        cells *= layout.amplitudes
-        cells += self.grid.known[: len(cells)]
-        cells.flat[self.grid.header_cells] = layout.header.cells()
+    def with_header(self, header: Header, cells: np.ndarray) -> np.ndarray:
+        """Completes the cells that the kernels give."""
+        cells.reshape(-1)[self.grid.header_cells] = header.cells()
         return cells
 
     def longest(self, sequence: int, load: int, rate: str, phase: float, advance: float) -> Layout:
@@ -70,18 +85,17 @@ class Framing:
         """The header and cells of the shortest frame that holds the fragment and has `blocks`."""
         fewest = min(max(blocks, self.grid.head_blocks), self.grid.most_blocks)
         payload = Payload(longest.header.rate, len(fragment.data))
-        rooms = np.cumsum(longest.loads.sum(axis=1, dtype=np.int64))
         header = replace(
             longest.header,
-            blocks=max(int(np.searchsorted(rooms, payload.bits)) + 1, fewest),
+            blocks=max(longest.kernel.blocks_for(payload.bits), fewest),
             message=fragment.message,
             offset=fragment.offset,
             total=fragment.total,
             length=len(fragment.data),
         )
-        layout = self.layout(header)
-        bits = payload.spread(header, payload.encode(header, fragment.data), layout.room)
-        return header, self.cells(layout, bits)
+        layout, words = self.layout(header), payload.words(header, payload.split(fragment.data))
+        cells = payload.kernel.encode(layout.kernel, scrambler(header, layout.room), words)
+        return header, self.with_header(header, cells)
 
 
 def bytes_in(longest: Layout) -> int:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
+from ... import _native
 from ...modem import qam
 from ...modem.pseudorandom import random_bits, random_words
 
@@ -102,15 +104,17 @@ class Grid:
 
         return np.asarray(fft.fft(rows, norm="ortho").take(self.tones, axis=1))
 
+    @cached_property
+    def _synthesizer(self) -> _native.tone_synthesizer:
+        window = self.window * (self.amplitude / math.sqrt(self.size))
+        return _native.tone_synthesizer(self.size, self.tones, window)
+
     def bodies(self, cells: np.ndarray) -> np.ndarray:
         """Each block's samples, without its trailing zeros."""
-        rows = self.to_time(cells)
-        return np.hstack([rows, rows[:, : len(self.window) - self.size]]) * (
-            self.window * np.float32(self.amplitude)
-        )
+        return self._synthesizer.synthesize(cells, 0)
 
     def blocks(self, cells: np.ndarray) -> np.ndarray:
-        return np.pad(self.bodies(cells), ((0, 0), (0, self.zeros)))
+        return self._synthesizer.synthesize(cells, self.period - len(self.window))
 
     def fold(self, blocks: np.ndarray) -> np.ndarray:
         """Adds each block's end to its start, which makes a still line's echoes circular."""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import zlib
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
+from ... import _native
 from ...modem import ldpc
 from ...modem.pseudorandom import random_bits
 from .header import Header
@@ -15,7 +16,6 @@ from .header import Header
 _CRC_BYTES = 4
 # Frames start the scrambler at one of 16 places, so that equal data does not repeat on the line.
 _STARTS, _START_STEP = 16, 4099
-_CERTAIN = 1e4
 
 
 def capacity(rate: str, room: int) -> int:
@@ -23,76 +23,60 @@ def capacity(rate: str, room: int) -> int:
     return room // ldpc.LENGTH * (ldpc.code(rate).k // 8 - _CRC_BYTES)
 
 
-@lru_cache(maxsize=8)
-def _order(total: int) -> np.ndarray:
-    """Steps of the golden ratio put neighbours as far apart as can be, at any size."""
-    stride = total * 618_034 // 1_000_000
-    while math.gcd(stride, total) > 1:
-        stride += 1
-    return np.arange(total) * stride % total
-
-
 @lru_cache(maxsize=2)
 def _scrambling(count: int) -> np.ndarray:
     return random_bits("tlblock payload scrambler", count)
 
 
-def _scrambler(header: Header, room: int) -> np.ndarray:
+def scrambler(header: Header, room: int) -> np.ndarray:
+    """At least `room` bits, and more that the kernels may read."""
     enough = max(1 << (room + _STARTS * _START_STEP).bit_length(), 1 << 21)
-    return _scrambling(enough)[header.sequence % _STARTS * _START_STEP :][:room]
+    return _scrambling(enough)[header.sequence % _STARTS * _START_STEP :]
+
+
+# Each takes 260 kB, and a plan's frames have a size for each part of the mains cycle.
+@lru_cache(maxsize=32)
+def _kernel(rate: str, count: int, size: int) -> _native.frame_payload:
+    return _native.frame_payload(ldpc.code(rate)._kernel, count, size)
 
 
 class Payload:
-    """For `length` bytes, which the codewords share equally. `bits` is the room that they need."""
+    """For `length` bytes, which the codewords share equally. `bits` is the room that they need.
+
+    A codeword's word is its share and then its CRC.
+    """
 
     def __init__(self, rate: str, length: int) -> None:
         self.code = ldpc.code(rate)
         self.count = -(-length // capacity(rate, ldpc.LENGTH))
         self._share = -(-length // max(self.count, 1))
-        self._filled = 8 * (self._share + _CRC_BYTES)
-        self.bits = self.count * (self._filled + ldpc.LENGTH - self.code.k)
+        self._size = self._share + _CRC_BYTES
+        self.bits = self.count * (8 * self._size + ldpc.LENGTH - self.code.k)
 
-    def _words(self, header: Header, data: bytes) -> bytes:
-        """Each CRC also covers the header and the codeword's number."""
-        packed, padded = header.pack(), data.ljust(self.count * self._share, b"\0")
-        shares = (padded[n * self._share : (n + 1) * self._share] for n in range(self.count))
-        return b"".join(
-            share + zlib.crc32(packed + n.to_bytes(2, "big") + share).to_bytes(_CRC_BYTES, "big")
-            for n, share in enumerate(shares)
-        )
+    @property
+    def kernel(self) -> _native.frame_payload:
+        return _kernel(self.code.rate, self.count, self._size)
 
-    def encode(self, header: Header, data: bytes) -> np.ndarray:
-        words = np.frombuffer(self._words(header, data), np.uint8)
-        bits = np.zeros((self.count, self.code.k), np.uint8)
-        bits[:, : self._filled] = np.unpackbits(words).reshape(self.count, self._filled)
-        return self.code.encode(bits) if self.count else np.zeros((0, ldpc.LENGTH), np.uint8)
+    def split(self, data: bytes) -> list[bytes]:
+        size = self._share
+        return [data[n * size : (n + 1) * size].ljust(size, b"\0") for n in range(self.count)]
 
-    def spread(self, header: Header, codewords: np.ndarray, room: int) -> np.ndarray:
-        """`room` bits, in which the codewords repeat as far as they can."""
-        if not self.count:
-            return _scrambler(header, room)
-        sent = np.hstack([codewords[:, : self._filled], codewords[:, self.code.k :]])
-        return np.asarray(np.resize(sent.take(_order(self.bits)), room) ^ _scrambler(header, room))
+    def words(self, header: Header, shares: Sequence[bytes | None]) -> np.ndarray:
+        """A row for each share, which is zeros for None."""
+        start, parts = zlib.crc32(header.pack()), []
+        for n, share in enumerate(shares):
+            parts += [bytes(self._size)] if share is None else [share, _crc(start, n, share)]
+        return np.frombuffer(b"".join(parts), np.uint8).reshape(self.count, self._size)
 
-    def gather(self, header: Header, ratios: np.ndarray) -> np.ndarray:
-        """The inverse of `spread`, for soft bits."""
-        ratios = ratios * (1 - 2 * _scrambler(header, len(ratios)).view(np.int8))
-        for start in range(self.bits, len(ratios), self.bits):
-            repeat = ratios[start : start + self.bits]
-            ratios[: len(repeat)] += repeat
-        sent = np.empty((self.count, self.bits // self.count), np.float32)
-        sent.ravel()[_order(self.bits)] = ratios[: self.bits]
-        if self._filled == self.code.k:
-            return sent
-        unsent = np.full((self.count, self.code.k - self._filled), -_CERTAIN, np.float32)
-        return np.hstack([sent[:, : self._filled], unsent, sent[:, self._filled :]])
+    def shares(self, header: Header, words: np.ndarray) -> list[bytes | None]:
+        """Each word's share, or None if its CRC fails."""
+        start, joined, shares = zlib.crc32(header.pack()), words.tobytes(), list[bytes | None]()
+        for n, at in enumerate(range(0, len(joined), self._size)):
+            share, crc = joined[at : at + self._share], joined[at + self._share : at + self._size]
+            shares.append(share if _crc(start, n, share) == crc else None)
+        return shares
 
-    def shares(self, header: Header, codewords: np.ndarray) -> list[bytes | None]:
-        """Each codeword's bytes, or None if its CRC fails."""
-        words = np.packbits(codewords[:, : self._filled], axis=1)
-        shares = words[:, : self._share]
-        right = np.frombuffer(self._words(header, shares.tobytes()), np.uint8).reshape(words.shape)
-        return [
-            row.tobytes() if is_right else None
-            for row, is_right in zip(shares, (right == words).all(axis=1))
-        ]
+
+def _crc(of_header: int, number: int, share: bytes) -> bytes:
+    before = zlib.crc32(number.to_bytes(2, "big"), of_header)
+    return zlib.crc32(share, before).to_bytes(_CRC_BYTES, "big")

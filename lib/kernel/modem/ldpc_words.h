@@ -1,0 +1,40 @@
+#pragma once
+
+#include <gnuradio/tlblock/kernel/ldpc_code.h>
+
+/*!
+ * Codewords as the vector loops hold them: the groups of `ldpc_code` in turn, so that the parity
+ * is transposed. An element is log(P(0) / P(1)) in steps, and so a bit is 1 where it is negative.
+ */
+namespace gr::tlblock::kernel::ldpc_words {
+
+template <class T>
+constexpr int steps_per_nat = sizeof(T) == 1 ? 8 : 32;
+
+//! 16 nats, or 72. No bit is in more than 13 checks, so the wider kind's sums stay under 2^15.
+template <class T>
+constexpr T certain = sizeof(T) == 1 ? 127 : 2300;
+
+//! Calls `action(bit, place)` with each bit's number in the standard, and where a word holds it.
+template <class Action>
+void for_each_bit(const ldpc_code& code, Action action)
+{
+    const int k = code.k(), q = code.layers().size();
+    for (int bit = 0; bit < k; bit++)
+        action(bit, bit);
+    for (int r = 0; r < q; r++)
+        for (int lane = 0; lane < ldpc_code::width; lane++)
+            action(k + r + q * lane, k + r * ldpc_code::width + lane);
+}
+
+//! Sets the signs of the parity from those of the first k elements.
+void add_parity(const ldpc_code& code, int8_t* word);
+
+//! To the standard's order, a bit in each byte.
+void decide(const ldpc_code& code, const int8_t* word, uint8_t* bits);
+
+//! Replaces a word by one whose signs are the decisions.
+ldpc_code::outcome decode(const ldpc_code& code, int8_t* word, int iterations,
+                          ldpc_code::workspace& memory);
+
+} // namespace gr::tlblock::kernel::ldpc_words
