@@ -266,11 +266,12 @@ private:
         return unhappy;
     }
 
-    //! A loop of known length keeps the quick rule's inputs in registers.
+    //! A loop of known length keeps the quick rule's inputs in registers. Narrow vectors go
+    //! without, to save half the time that this file takes to compile.
     template <int... Degrees>
     HWY_INLINE int update_any(const ldpc_code::layer& layer, value* messages)
     {
-        if constexpr (std::is_same_v<Rule, quick_rule>) {
+        if constexpr (std::is_same_v<Rule, quick_rule> && lanes >= 32) {
             int unhappy = 0;
             if (((layer.circulants.size() == Degrees &&
                   (unhappy = update<Degrees>(layer, messages), true)) ||
