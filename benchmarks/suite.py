@@ -18,6 +18,7 @@ BENCHMARKS = {
     "noise": "noise.against_noise_source",
     "receiver": "receiver.against_ofdm",
     "coded-receiver": "receiver.coded_against_ofdm",
+    "transmitter": "transmitter.against_ofdm",
     "bridge": "bridge.ping_and_tcp",
     "matrix-emulator": "emulator.matrix_against_one_path",
     "matrix-estimator": "estimator.matrix_against_lstsq",

@@ -140,19 +140,18 @@ void frame_bits::start(const frame_payload& payload, const cell_layout& layout, 
     require(payload.bits() <= room, "the data needs ", payload.bits(), " bits, and the frame has ",
             room);
     d_payload = &payload, d_layout = &layout, d_room = room, d_scrambler = scrambler;
-    grow(d_line, room + cell_layout::slack);
-    grow(d_words, size_t(payload.count()) * ldpc_code::length);
+    grow(d_bits, std::max(room + cell_layout::slack, size_t(payload.count()) * ldpc_code::length));
     grow(d_heard, room / 8 + cell_layout::slack);
     grow(d_sent, room / 8 + cell_layout::slack);
 }
 
 void frame_bits::hear(const equalized_cells& heard)
 {
-    d_layout->demodulate(heard, d_line.data());
+    d_layout->demodulate(heard, d_bits.data());
     HWY_DYNAMIC_DISPATCH(descramble)
-    (d_line.data(), d_room, d_payload->bits(), d_scrambler, d_heard.data());
+    (d_bits.data(), d_room, d_payload->bits(), d_scrambler, d_heard.data());
     if (const auto& interleaver = d_payload->d_interleaver)
-        interleaver->gather(d_line.data(), ldpc_words::certain<int8_t>, d_words.data(), d_columns);
+        interleaver->gather(d_bits.data(), ldpc_words::certain<int8_t>, d_bits.data(), d_columns);
 }
 
 ldpc_code::outcome frame_bits::decode(int number, int iterations)
@@ -183,9 +182,9 @@ void frame_bits::read(int number, uint8_t* bytes)
 
 void frame_bits::send(cfloat* cells)
 {
-    int8_t* const line = d_line.data();
+    int8_t* const line = d_bits.data();
     if (const auto& interleaver = d_payload->d_interleaver) {
-        interleaver->spread(d_words.data(), line, d_columns);
+        interleaver->spread(d_bits.data(), line, d_columns);
         for (size_t period = d_payload->bits(), start = period; start < d_room; start += period)
             std::copy_n(line, std::min(period, d_room - start), line + start);
     } else

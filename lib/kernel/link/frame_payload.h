@@ -51,20 +51,21 @@ public:
     void soft_bits(int number, float* ratios);
     void read(int number, uint8_t* bytes);
 
-    //! All but the header's.
+    //! All but the header's. The codewords are gone after this.
     void send(cfloat* cells);
     //! How many bits `send` sent otherwise than `hear` heard them.
     size_t corrections() const;
 
 private:
     //! As `ldpc_words` holds it.
-    int8_t* word(int number) { return &d_words[size_t(number) * ldpc_code::length]; }
+    int8_t* word(int number) { return &d_bits[size_t(number) * ldpc_code::length]; }
 
     const frame_payload* d_payload = nullptr;
     const cell_layout* d_layout = nullptr;
     const uint8_t* d_scrambler = nullptr;
     size_t d_room = 0;
-    buffer<int8_t> d_line, d_words, d_columns;
+    //! A byte for each, as the line or as the codewords hold them; and the interleaver's.
+    buffer<int8_t> d_bits, d_columns;
     //! The line's bits, packed.
     buffer<uint8_t> d_heard, d_sent;
     ldpc_code::workspace d_decoder;

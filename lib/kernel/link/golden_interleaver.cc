@@ -14,6 +14,10 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::tlblock::kernel::HWY_NAMESPACE {
 
+//! The processor cannot foresee so many rows, so each is fetched this far ahead, a cache line in
+//! every four tiles.
+constexpr int line = 4 * tile, ahead = 2 * line;
+
 //! `back` is the opposite move, which describes `in`. The column after its last is `unsent`.
 void move_bytes(const golden_interleaver::move& forth, const golden_interleaver::move& back,
                 unsigned count, const int8_t* in, int8_t unsent, int8_t* out,
@@ -28,6 +32,8 @@ void move_bytes(const golden_interleaver::move& forth, const golden_interleaver:
 
     for (int next = 0; next < columns_in; next += tile) {
         const int first = std::min(next, columns_in - tile);
+        for (unsigned r = next / tile % 4; r < count; r += 4)
+            hwy::Prefetch(in + rows_in[r] + std::min(first + ahead, columns_in - 1));
         for (size_t r = 0; r < height; r += tile)
             transpose([&](int i) HWY_ATTR { return in + first + rows_in[r + i]; },
                       [&](int j, tile_row column) HWY_ATTR {
@@ -39,6 +45,11 @@ void move_bytes(const golden_interleaver::move& forth, const golden_interleaver:
     for (int next = 0; next < columns_out; next += tile) {
         const int first = std::min(next, columns_out - tile);
         const auto* const sources = forth.sources.data() + first;
+        for (unsigned r = next / tile % 4; r < count; r += 4)
+            hwy::Prefetch(out + rows_out[r] + std::min(first + ahead, columns_out - 1));
+        for (int j = first + tile; j < std::min(first + 2 * tile, columns_out); j++)
+            for (size_t r = 0; r < height + line - tile; r += line)
+                hwy::Prefetch(columns + forth.sources[j].column * height + std::min(r, height - 1));
         for (unsigned r = 0; r < count; r += tile)
             transpose(
                 [&](int j) HWY_ATTR {

@@ -20,7 +20,7 @@ public:
     //! Words are `pitch` bytes long, and `places` says where each holds the bytes that are sent.
     golden_interleaver(int count, const std::vector<int>& places, int pitch);
 
-    //! The bytes that are not sent become `unsent`.
+    //! The bytes that are not sent become `unsent`. Either may work in place.
     void gather(const int8_t* line, int8_t unsent, int8_t* words, buffer<int8_t>& scratch) const;
     void spread(const int8_t* words, int8_t* line, buffer<int8_t>& scratch) const;
 

@@ -57,6 +57,9 @@ class _Encoding(Stage):
         self.frames = self._sequence = self._frames_in_stream = self._blocks_in_stream = 0
         #: All that it has sent; and the bytes and the time of the frames that show its rate.
         self.seconds = self._rated_bytes = self._rated_seconds = 0.0
+        #: That follow each block, for a transmitter that has no precoder to add them.
+        self.zeros = 0
+        self._blocks = np.zeros((0, 0), np.complex64)
 
     def restart(self) -> None:
         self._frames_in_stream = self._blocks_in_stream = 0
@@ -89,7 +92,15 @@ class _Encoding(Stage):
     def _sent(self, blocks: np.ndarray) -> np.ndarray:
         self._blocks_in_stream += len(blocks)
         self.seconds += len(blocks) * self._block_seconds
-        return blocks.ravel()
+        return blocks
+
+    def _output(self, parts: list[np.ndarray]) -> Output:
+        """In memory that serves every batch, since fresh pages would cost more than the coding."""
+        rows, width = sum(map(len, parts)), parts[0].shape[1]
+        if len(self._blocks) < rows:
+            self._blocks = np.zeros((rows, width + self.zeros), np.complex64)
+        np.concatenate(parts, out=self._blocks[:rows, :width])
+        return Output([self._blocks[:rows].ravel()])
 
 
 class _StreamEncoding(_Encoding):
@@ -140,7 +151,7 @@ class _StreamEncoding(_Encoding):
                 frames.append(self._encode(Fragment(self._message, total, total, b"")))
             # Silence lets the filters and the line ring out.
             frames.append(self._sent(self.framer.silence))
-        return Output([np.concatenate(frames)] if frames else [])
+        return self._output(frames) if frames else Output()
 
 
 class _PduEncoding(_Encoding):
@@ -175,14 +186,14 @@ class _PduEncoding(_Encoding):
         capacity = self._next_capacity() if self._queue or not self._is_bursty else 0
         if not (self._queue and capacity):
             idle = self._sent(self.framer.silence) if self._is_bursty else self._encode(None)
-            return Output([idle])
+            return self._output([idle])
         pdu, start = self._queue[0], self._offset
         self._offset += capacity
         part = replace(pdu, offset=start, data=pdu.data[start : self._offset])
         if self._offset >= len(pdu.data):
             self._queued_bytes -= len(self._queue.popleft().data)
             self._offset = 0
-        return Output([self._encode(part)])
+        return self._output([self._encode(part)])
 
 
 class frame_encoder(StageBlock):

@@ -21,9 +21,14 @@ class link_transmitter(gr.hier_block2):
         super().__init__("link_transmitter", source, gr.io_signature(1, 1, gr.sizeof_gr_complex))
         self._encoder = frame_encoder(settings, pdus=pdus, **options)
         self._stage_blocks = [self._encoder]
-        chain = [self._encoder, tz_precoder_cc(*self._encoder._stage.framer.sizes)]
-        if (pulse := settings._format.pulse) is not None:
-            chain.append(filter.interp_fir_filter_ccf(SAMPLES_PER_SYMBOL, pulse.tolist()))
+        chain: list[Any] = [self._encoder]
+        stage, pulse = self._encoder._stage, settings._format.pulse
+        if pulse is None:
+            # At these rates, another block and its buffer would add a fifth to the work.
+            stage.zeros = stage.framer.sizes[1]
+        else:
+            shaping = filter.interp_fir_filter_ccf(SAMPLES_PER_SYMBOL, pulse.tolist())
+            chain += [tz_precoder_cc(*stage.framer.sizes), shaping]
         self.connect(*chain, self)
         if settings.plan:
             _native.expose_port(self.to_basic_block(), self._encoder, "mains", is_input=True)

@@ -51,8 +51,8 @@ class LevelMeter:
         peak = float(max(parts.max(initial=0), -parts.min(initial=0)))
         self.peak = max(self.peak, peak)
         if peak >= _FULL_SCALE:
-            beyond = np.abs(parts).reshape(len(samples), -1) >= _FULL_SCALE
-            self.clipped += int(beyond.any(axis=1).sum())
+            beyond = np.flatnonzero(np.abs(parts) >= _FULL_SCALE) // (len(parts) // len(samples))
+            self.clipped += int(np.count_nonzero(np.diff(beyond, prepend=-1)))
 
     @property
     def power(self) -> float:

@@ -25,7 +25,7 @@ from ..link.unheard import Tuning, unheard
 from .endpoints import Source
 from .runner import Flowgraph
 
-_READ_BYTES = 1 << 14
+_READ_BYTES = 1 << 16
 
 
 class _FileReading(Stage):

@@ -101,10 +101,16 @@ class SampleFormat:
         clipped = 0
         if self.kind != "f":
             scale = self._full_scale
-            values = np.rint(values.astype(np.float64) * scale)
-            outside = (values < -scale) | (values > scale - 1)
-            clipped = np.count_nonzero(outside if self.is_real else outside[::2] | outside[1::2])
-            values = values.clip(-scale, scale - 1) + (scale if self.kind == "u" else 0)
+            # Single precision is exact for up to 24 bits.
+            with np.errstate(over="ignore"):
+                values = np.multiply(values, scale, dtype="f4" if self.bits <= 24 else "f8")
+            np.rint(values, out=values)
+            if values.min(initial=0) < -scale or values.max(initial=0) > scale - 1:
+                outside = (values < -scale) | (values > scale - 1)
+                clipped = np.count_nonzero(outside if self.is_real else outside.view(np.uint16))
+                values.clip(-scale, scale - 1, out=values)
+            if self.kind == "u":
+                values += scale
         return values.astype(self._component, copy=False).view(np.uint8), int(clipped)
 
 
