@@ -76,6 +76,15 @@ def test_huge_ratios_do_not_overflow(rng, rate):
     assert valid.all() and np.array_equal(decided, sent)
 
 
+@pytest.mark.parametrize("seed", [45, 77, 285, 316, 350])
+def test_slow_codewords_survive_beliefs_that_are_full(seed):
+    """Each is lost by an 8-bit decoder that lets saturation take from the channel's ratio."""
+    rng, variance = np.random.default_rng(seed), 10**-2.775
+    sent = random_codewords(rng, "5/6", 1)
+    heard = qam.modulate(sent, 10) + np.sqrt(variance / 2) * rng.standard_normal(3240).view(complex)
+    assert np.array_equal(ldpc.code("5/6").decode([qam.soft_bits(heard, 10, variance)])[0], sent)
+
+
 def test_4096_qam_decodes_within_3_db_of_shannon(rng):
     code, sent = ldpc.code("5/6"), random_codewords(rng, "5/6", 4)
     variance = 0.5 / (2 ** (12 * code.k / ldpc.LENGTH) - 1)

@@ -9,17 +9,17 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "kernel/link/transpose-inl.h"
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::tlblock::kernel::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
 
 namespace {
 
 constexpr hn::CappedTag<float, cell_layout::fewest_tones> df;
 constexpr hn::RebindToSigned<decltype(df)> di;
-constexpr hn::Rebind<int8_t, decltype(df)> d8;
-constexpr int lanes = hn::MaxLanes(df), axis_bits = qam::max_load / 2;
+constexpr int lanes = hn::MaxLanes(df);
+static_assert(qam::max_load == 12);
 //! The tones that are taken at once.
 constexpr int run = 512;
 
@@ -47,14 +47,78 @@ const levels* constellations()
     return table.data();
 }
 
-//! For each load, which of the two axes' `axis_bits` soft bits it has.
+//! A cell's soft bits are first made for the largest load, in so many bytes: two of the real
+//! axis, two of the imaginary, and so on.
+constexpr int record = 16;
+
+//! For each load, which bytes of a record it has.
 constexpr auto choices = [] {
-    std::array<std::array<int8_t, tile>, qam::max_load + 1> table{};
+    std::array<std::array<int8_t, record>, qam::max_load + 1> table{};
     for (int load = 0; load <= qam::max_load; load++)
-        for (int b = 0, real = (load + 1) / 2; b < load; b++)
-            table[load][b] = b < real ? b : axis_bits + b - real;
+        for (int b = 0, real = (load + 1) / 2; b < load; b++) {
+            const int of_axis = b < real ? b : b - real;
+            table[load][b] = of_axis / 2 * 4 + of_axis % 2 + (b < real ? 0 : 2);
+        }
     return table;
 }();
+
+//! Each lane holds a cell's two axes as 16-bit numbers.
+constexpr hn::Repartition<int16_t, decltype(df)> d_axes;
+using axes = hn::Vec<decltype(d_axes)>;
+
+HWY_INLINE axes as_axes(hn::Vec<decltype(di)> real, hn::Vec<decltype(di)> imaginary)
+{
+    return hn::BitCast(d_axes, hn::OrAnd(hn::ShiftLeft<16>(imaginary), real, hn::Set(di, 0xffff)));
+}
+
+//! Makes the records of a vector of cells, as far as `most` bits of an axis.
+HWY_INLINE void make_records(const equalized_cells& heard, size_t cell, const uint8_t* loads,
+                             const float* halves, int most, int32_t* records)
+{
+    // Positions count 1/256 of half a spacing, and reach twice as far as the largest constellation.
+    // That leaves room for weights of up to 32 nats at half a spacing from a boundary.
+    constexpr float fine = 256, largest = 32767;
+    constexpr float weight_unit = 4 * ldpc_words::steps_per_nat<int8_t> * 32768 / fine;
+    hn::Vec<decltype(df)> x, y, g, h;
+    hn::LoadInterleaved2(df, floats(heard.cells + cell), x, y);
+    hn::LoadInterleaved2(df, floats(heard.gains + cell), g, h);
+    g = hn::Mul(g, hn::LoadU(df, halves)), h = hn::Mul(h, hn::LoadU(df, halves));
+    const auto power = hn::MulAdd(g, g, hn::Mul(h, h)), scale = hn::Div(hn::Set(df, fine), power);
+    const auto snr = hn::Div(power, hn::LoadU(df, heard.variances + cell));
+    const auto real = hn::Mul(hn::NegMulSub(x, g, hn::Mul(y, h)), scale);
+    const auto imaginary = hn::Mul(hn::MulSub(x, h, hn::Mul(y, g)), scale);
+    const auto is_sound =
+        hn::And(hn::IsFinite(hn::Add(real, imaginary)), hn::Gt(snr, hn::Zero(df)));
+    // Adding 1.5 × 2^23 leaves the nearest integer in a float's lowest bits.
+    const auto rounded = [=](auto value) HWY_ATTR {
+        value = hn::Min(hn::Max(value, hn::Set(df, -largest)), hn::Set(df, largest));
+        return hn::BitCast(di, hn::Add(value, hn::Set(df, 0x1.8p23f)));
+    };
+    const auto weight =
+        rounded(hn::IfThenElseZero(is_sound, hn::Mul(snr, hn::Set(df, weight_unit))));
+    const axes weights = as_axes(weight, weight);
+    axes positions = as_axes(rounded(real), rounded(imaginary));
+
+    const auto load = hn::PromoteTo(di, hn::LoadU(hn::Rebind<uint8_t, decltype(df)>(), loads));
+    const auto outermost = [](auto bits) HWY_ATTR { return hn::Shl(hn::Set(di, fine / 2), bits); };
+    const auto lower = hn::ShiftRight<1>(load);
+    axes boundaries = as_axes(outermost(hn::Sub(load, lower)), outermost(lower));
+    const auto next_bit = [&]() HWY_ATTR {
+        const axes soft = hn::MulFixedPoint15(positions, weights);
+        positions = hn::Sub(hn::Abs(positions), boundaries);
+        boundaries = hn::ShiftRight<1>(boundaries);
+        return hn::Min(hn::Max(soft, hn::Set(d_axes, -127)), hn::Set(d_axes, 127));
+    };
+    const auto next_two = [&]() HWY_ATTR {
+        const axes first = next_bit();
+        return hn::BitCast(di,
+                           hn::OrAnd(hn::ShiftLeft<8>(next_bit()), first, hn::Set(d_axes, 0xff)));
+    };
+    const auto first = next_two();
+    const auto second = most > 2 ? next_two() : first;
+    const auto third = most > 4 ? next_two() : first;
+    hn::StoreInterleaved4(first, second, third, third, di, records);
+}
 
 //! Calls `action(first cell, loads, half spacings, count)`, with no count under `fewest_tones`.
 template <class Action>
@@ -112,64 +176,27 @@ void modulate_cells(const cell_layout& layout, const uint8_t* bits, cfloat* cell
 
 void demodulate_cells(const cell_layout& layout, const equalized_cells& heard, int8_t* soft_bits)
 {
-    // A row for each bit of each axis.
-    int8_t planes[2 * axis_bits][run] = {};
-    for_each_run(layout, [&](size_t cell, const uint8_t* loads, const float* halves,
-                             int count) HWY_ATTR {
-        uint8_t most = 0;
-        for (int n = 0; n < count; n++)
-            most = std::max(most, loads[n]);
-        const float *const cells = floats(heard.cells + cell), *gains = floats(heard.gains + cell);
-        const float* const variances = heard.variances + cell;
-        for (int next = 0; next < count; next += lanes) {
-            const int n = std::min(next, count - lanes);
-            hn::Vec<decltype(df)> x, y, g, h;
-            hn::LoadInterleaved2(df, cells + 2 * n, x, y);
-            hn::LoadInterleaved2(df, gains + 2 * n, g, h);
-            const auto half = hn::LoadU(df, halves + n);
-            const auto scale =
-                hn::Div(hn::Mul(half, hn::Set(df, 4 * ldpc_words::steps_per_nat<int8_t>)),
-                        hn::LoadU(df, variances + n));
-            // In steps: the soft bit at half a spacing from a boundary, and each axis's first.
-            const auto unit = hn::Mul(hn::Mul(hn::MulAdd(g, g, hn::Mul(h, h)), half), scale);
-            const auto real = hn::Mul(hn::NegMulSub(x, g, hn::Mul(y, h)), scale);
-            const auto imaginary = hn::Mul(hn::MulSub(x, h, hn::Mul(y, g)), scale);
-            const auto is_sound =
-                hn::Lt(hn::Add(hn::Add(hn::Abs(real), hn::Abs(imaginary)), hn::Abs(unit)),
-                       hn::Set(df, 1e36f));
-            const auto unfold = [&](auto value, auto bits, int rows, int8_t* plane) HWY_ATTR {
-                const auto outer = hn::ShiftLeft<23>(hn::Add(bits, hn::Set(di, 126)));
-                auto boundary = hn::IfThenElseZero(is_sound, hn::Mul(unit, hn::BitCast(df, outer)));
-                value = hn::IfThenElseZero(is_sound, value);
-                for (int b = 0; b < rows; b++, plane += run) {
-                    hn::StoreU(hn::DemoteTo(d8, hn::NearestInt(value)), d8, plane + n);
-                    value = hn::Sub(hn::Abs(value), boundary);
-                    boundary = hn::Mul(boundary, hn::Set(df, 0.5f));
-                }
-            };
-            const auto load =
-                hn::PromoteTo(di, hn::LoadU(hn::RebindToUnsigned<decltype(d8)>(), loads + n));
-            const auto lower = hn::ShiftRight<1>(load);
-            unfold(real, hn::Sub(load, lower), (most + 1) / 2, planes[0]);
-            unfold(imaginary, lower, most / 2, planes[axis_bits]);
-        }
-        int8_t* out = soft_bits;
-        for (int n = 0; n < count; n += tile) {
-            uint8_t own[tile] = {};
-            if (count - n >= tile)
-                std::copy_n(loads + n, tile, own);
-            else
-                std::copy_n(loads + n, count - n, own);
-            transpose([&](int row) HWY_ATTR { return planes[row % (2 * axis_bits)] + n; },
-                      [&](int j, tile_row all) HWY_ATTR {
-                          const int load = own[j];
-                          const auto choice = hn::LoadU(tile_tag, choices[load].data());
-                          hn::StoreU(hn::TableLookupBytes(all, choice), tile_tag, out);
-                          out += load;
-                      });
-        }
-        soft_bits = out;
-    });
+    for_each_run(
+        layout, [&](size_t cell, const uint8_t* loads, const float* halves, int count) HWY_ATTR {
+            uint8_t most = 0;
+            for (int n = 0; n < count; n++)
+                most = std::max(most, loads[n]);
+            HWY_ALIGN int32_t records[run][record / 4];
+            for (int next = 0; next < count; next += lanes) {
+                const int n = std::min(next, count - lanes);
+                make_records(heard, cell + n, loads + n, halves + n, (most + 1) / 2, records[n]);
+            }
+            const hn::Full128<int8_t> d;
+            int8_t* out = soft_bits;
+            HWY_UNROLL(4)
+            for (int n = 0; n < count; n++) {
+                const int load = loads[n];
+                const auto all = hn::BitCast(d, hn::Load(hn::Full128<int32_t>(), records[n]));
+                hn::StoreU(hn::TableLookupBytes(all, hn::LoadU(d, choices[load].data())), d, out);
+                out += load;
+            }
+            soft_bits = out;
+        });
 }
 
 } // namespace gr::tlblock::kernel::HWY_NAMESPACE

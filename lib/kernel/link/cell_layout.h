@@ -34,7 +34,7 @@ struct cell_layout {
     void modulate(const uint8_t* bits, cfloat* cells) const;
 
     //! As `qam::soft_bits`, but in the steps and with the sign of `ldpc_words`. A cell that is not
-    //! finite tells nothing.
+    //! finite tells nothing, and none is surer than 32 nats at half a spacing from a boundary.
     void demodulate(const equalized_cells& heard, int8_t* soft_bits) const;
 };
 

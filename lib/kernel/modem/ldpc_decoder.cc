@@ -20,13 +20,15 @@ namespace gr::tlblock::kernel::ldpc_words::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
+namespace {
+
 constexpr int width = ldpc_code::width, length = ldpc_code::length, groups = ldpc_code::groups;
 //! Of the rate-8/9 code.
 constexpr int max_degree = 27;
 
-//! A rule gives up when its `patience` in iterations has not cut the unhappy checks by 1 %, unless
+//! A rule gives up when its `patience` in iterations has not cut the unhappy checks by 2 %, unless
 //! they are so `few` that their count is mostly chance.
-constexpr float progress = 0.99f;
+constexpr float progress = 0.98f;
 
 struct course {
     bool valid = false;
@@ -42,14 +44,13 @@ struct quick_rule {
     static constexpr int patience = 2, few = 0;
     //! Half of what a belief holds, so that a full one still says much with a message taken out.
     static constexpr uint8_t most = 63;
-    //! log(1 + exp(-x)), in steps.
-    alignas(16) static constexpr uint8_t corrections[] = {6, 5, 5, 4, 4, 3, 3, 3,
-                                                          3, 2, 2, 2, 2, 1, 1, 0};
+    //! log(1 + exp(-x / 0.85)), in steps. Of seven shapes tried, it loses the fewest codewords.
+    alignas(16) static constexpr uint8_t corrections[] = {6, 5, 4, 4, 4, 3, 3, 2,
+                                                          2, 2, 2, 1, 1, 1, 1, 0};
 
-    HWY_INLINE quick_rule(size a, size b, size c)
+    HWY_INLINE quick_rule()
+        : least(hn::Set(size_tag(), certain<value>)), second(least), third(least)
     {
-        const size high = hn::Max(a, b), low = hn::Min(a, b), middle = hn::Max(low, c);
-        least = hn::Min(low, c), second = hn::Min(middle, high), third = hn::Max(middle, high);
     }
 
     HWY_INLINE void take(size next)
@@ -97,11 +98,7 @@ struct careful_rule {
     //! 0.7 dB, and one at 2 nats costs BPSK up to 0.15 dB.
     static constexpr int knee = 11 * steps_per_nat<value> / 4, curvature = 70;
 
-    HWY_INLINE careful_rule(size a, size b, size c)
-        : least(hn::Min(a, b)), rest(hn::Min(hn::Max(a, b), hn::Set(tag(), certain<value>)))
-    {
-        take(c);
-    }
+    HWY_INLINE careful_rule() : least(hn::Set(tag(), certain<value>)), rest(least) {}
 
     HWY_INLINE void take(size next)
     {
@@ -173,25 +170,21 @@ public:
     void take_over(const decoder<Other>& other, value* word)
     {
         constexpr int scale = steps_per_nat<value> / steps_per_nat<typename Other::value>;
-        int before = 0;
-        for (const auto& layer : d_code.layers()) {
-            const int degree = layer.circulants.size();
-            for (int e = 0; e < degree; e++) {
-                value row[stride + other.span];
-                for (int at = 0; at < other.span; at += other.lanes)
-                    std::copy_n(other.messages_at(before, degree, e, at), other.lanes, row + at);
-                std::transform(row, row + span, row, [](value step) { return step * scale; });
-                const auto& [group, shift, turn] = layer.circulants[e];
-                if (before == 0 && group == groups - 1)
-                    row[0] = 0;
-                for (int at = 0; at < span; at += lanes)
-                    std::copy_n(row + at, lanes, messages_at(before, degree, e, at));
+        const auto* theirs = other.d_messages;
+        value* ours = d_messages;
+        for (const auto& layer : d_code.layers())
+            for (const auto& [group, shift, turn] : layer.circulants) {
+                std::transform(theirs, theirs + width, ours,
+                               [](value step) { return step * scale; });
+                // Check 0 does not hold the last parity bit.
+                if (&layer == &d_code.layers()[0] && group == groups - 1)
+                    ours[0] = 0;
+                std::copy_n(ours, span - width, ours + width);
                 value *const first = word + group * width, *const middle = first + shift;
-                std::transform(middle, first + width, row, middle, std::plus());
-                std::transform(first, middle, row + width - shift, first, std::plus());
+                std::transform(middle, first + width, ours, middle, std::plus());
+                std::transform(first, middle, ours + width - shift, first, std::plus());
+                theirs += other.span, ours += span;
             }
-            before += degree;
-        }
         load(word);
     }
 
@@ -230,12 +223,6 @@ private:
         return count;
     }
 
-    //! A vector of a layer's circulant `e`, with so many circulants in the layers `before`.
-    value* messages_at(int before, int degree, int e, int at) const
-    {
-        return d_messages + before * span + at * degree + e * lanes;
-    }
-
     static HWY_INLINE vector load_turned(const value* row, unsigned at)
     {
         return hn::LoadU(d, row + std::min(at, at - width));
@@ -255,9 +242,7 @@ private:
         value* messages = d_messages;
         int unhappy = 0;
         for (const auto& layer : d_code.layers()) {
-            // These are all the degrees that the codes have.
-            unhappy += update_any<3, 4, 5, 6, 7, 9, 10, 11, 12, 13, 16, 17, 18, 19, max_degree>(
-                layer, messages);
+            unhappy += update(layer, messages);
             adopt(layer);
             if (messages == d_messages)
                 d_rows[groups - 1][0] = d_rows[groups - 1][width] = last_bit;
@@ -266,69 +251,64 @@ private:
         return unhappy;
     }
 
-    //! A loop of known length keeps the quick rule's inputs in registers. Narrow vectors go
-    //! without, to save half the time that this file takes to compile.
-    template <int... Degrees>
-    HWY_INLINE int update_any(const ldpc_code::layer& layer, value* messages)
-    {
-        if constexpr (std::is_same_v<Rule, quick_rule> && lanes >= 32) {
-            int unhappy = 0;
-            if (((layer.circulants.size() == Degrees &&
-                  (unhappy = update<Degrees>(layer, messages), true)) ||
-                 ...))
-                return unhappy;
-        }
-        return update<0>(layer, messages);
-    }
-
     //! Writes each circulant's new beliefs to a spare row, rotated as this layer sees them.
-    template <int Degree>
-    HWY_NOINLINE int update(const ldpc_code::layer& layer, value* HWY_RESTRICT messages)
+    int update(const ldpc_code::layer& layer, value* HWY_RESTRICT messages)
     {
-        const typename Rule::size_tag ds;
-        const int degree = Degree ? Degree : layer.circulants.size();
-        const value* from[max_degree];
-        value* to[max_degree];
-        unsigned turns[max_degree];
-        for (int e = 0; e < degree; e++) {
-            from[e] = d_rows[layer.circulants[e].group], to[e] = d_spares[e];
-            turns[e] = layer.circulants[e].turn;
-        }
-        const auto size_of = [ds](vector v) HWY_ATTR { return hn::BitCast(ds, hn::Abs(v)); };
+        // As many vectors side by side as the registers hold.
+        constexpr int abreast = sizeof(vector) == 64 ? 3 : span / lanes % 2 ? 1 : 2;
+        const int degree = layer.circulants.size();
+        const auto* const circulants = layer.circulants.data();
         int unhappy = 0;
-        for (int at = 0; at < span; at += lanes, messages += degree * lanes) {
-            vector inputs[Degree ? Degree : max_degree], sign = hn::Zero(d);
-            const auto listen = [&](int e) HWY_ATTR {
-                inputs[e] = hn::SaturatedSub(load_turned(from[e], at + turns[e]),
-                                             hn::Load(d, messages + e * lanes));
-                sign = hn::Xor(sign, inputs[e]);
-                return size_of(inputs[e]);
-            };
-            const auto first = listen(0), second = listen(1);
-            Rule rule(first, second, listen(2));
-            HWY_UNROLL(27)
-            for (int e = 3; e < degree; e++)
-                rule.take(listen(e));
-            // Counting repeated lanes would make giving up depend on the vectors' size.
-            unhappy += hn::CountTrue(
-                d, hn::And(hn::Lt(sign, hn::Zero(d)), hn::FirstN(d, std::min(width - at, lanes))));
-
-            typename Rule::size others, all;
-            rule.finish(others, all);
-            const vector to_least = flipped(hn::BitCast(d, others), sign);
-            const vector to_rest = flipped(hn::BitCast(d, all), sign);
-            HWY_UNROLL(27)
+        for (int start = 0; start < span; start += abreast * lanes) {
+            Rule rules[abreast];
+            vector signs[abreast], to_least[abreast], to_rest[abreast];
+            for (vector& sign : signs)
+                sign = hn::Zero(d);
             for (int e = 0; e < degree; e++) {
-                const auto is_least = hn::RebindMask(d, hn::Eq(size_of(inputs[e]), rule.least));
-                const vector message =
-                    flipped(hn::IfThenElse(is_least, to_least, to_rest), inputs[e]);
-                const vector belief = hn::SaturatedAdd(inputs[e], message);
-                hn::Store(belief, d, to[e] + at);
-                // Only what the belief had room for may be taken out of it next time.
-                hn::Store(hn::Sub(belief, inputs[e]), d, messages + e * lanes);
+                const value* const from = d_rows[circulants[e].group];
+                value* const to = d_spares[e];
+                const int turn = circulants[e].turn;
+                for (int n = 0, at = start; n < abreast; n++, at += lanes) {
+                    const vector belief = load_turned(from, at + turn);
+                    const vector input =
+                        hn::SaturatedSub(belief, hn::Load(d, messages + e * span + at));
+                    hn::Store(belief, d, to + at);
+                    signs[n] = hn::Xor(signs[n], input);
+                    rules[n].take(size_of(input));
+                }
+            }
+            for (int n = 0, at = start; n < abreast; n++, at += lanes) {
+                // Counting repeated lanes would make giving up depend on the vectors' size.
+                const auto is_own = hn::FirstN(d, std::min(width - at, lanes));
+                unhappy += hn::CountTrue(d, hn::And(hn::Lt(signs[n], hn::Zero(d)), is_own));
+                typename Rule::size others, all;
+                rules[n].finish(others, all);
+                to_least[n] = flipped(hn::BitCast(d, others), signs[n]);
+                to_rest[n] = flipped(hn::BitCast(d, all), signs[n]);
+            }
+            for (int e = 0; e < degree; e++) {
+                value* const to = d_spares[e];
+                for (int n = 0, at = start; n < abreast; n++, at += lanes) {
+                    const vector before = hn::Load(d, to + at);
+                    const vector sent = hn::Load(d, messages + e * span + at);
+                    const vector input = hn::SaturatedSub(before, sent);
+                    const auto is_least = hn::RebindMask(d, hn::Eq(size_of(input), rules[n].least));
+                    const vector message = hn::IfThenElse(is_least, to_least[n], to_rest[n]);
+                    const vector belief =
+                        hn::SaturatedAdd(before, hn::Sub(flipped(message, input), sent));
+                    hn::Store(belief, d, to + at);
+                    // A message counts only as far as the belief had room for it. Otherwise full
+                    // beliefs drift, and ruin a codeword in a thousand that converges slowly.
+                    hn::Store(hn::Add(sent, hn::Sub(belief, before)), d, messages + e * span + at);
+                }
             }
         }
         return unhappy;
+    }
+
+    static HWY_INLINE typename Rule::size size_of(vector v)
+    {
+        return hn::BitCast(typename Rule::size_tag(), hn::Abs(v));
     }
 
     static HWY_INLINE vector flipped(vector v, vector sign)
@@ -418,6 +398,8 @@ ldpc_code::outcome decode_by_both(const ldpc_code& code, int8_t* word, int itera
     decoder<quick_rule> quick(code, memory.data());
     quick.load(word);
     quick.run(so_far, (iterations + 1) / 2);
+    // The quick rule gains less in an iteration, which would cost the low rates 0.03 dB.
+    iterations += so_far.done / 2;
     if (!so_far.valid && so_far.done < iterations) {
         int16_t fine[length];
         finer(fine);
@@ -468,6 +450,8 @@ ldpc_code::outcome decode_ratios(const ldpc_code& code, const float* ratios, int
     decide(code, word, codeword);
     return outcome;
 }
+
+} // namespace
 
 } // namespace gr::tlblock::kernel::ldpc_words::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
