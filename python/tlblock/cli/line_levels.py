@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..link.formats import FORMATS
 from ..link.planning import settings_for, symbol_energy
+from ..link.settings import LinkSettings
 from ..modem.lines import noise_of
 from ..noise.model import Noise
 from ..support.units import decibels
@@ -23,7 +24,8 @@ class LineLevels:
     Attributes:
         level, modem_level: the mean square of a block's samples, as stated and as simulated.
         noise: at its level on the line.
-        snr_db: Es/N0.
+        snr_db: as --snr means it, which is Es/N0 unless there is a `band_snr_db`.
+        band_snr_db: Es/N0 of a link that fills only part of the band.
     """
 
     level: float
@@ -31,6 +33,7 @@ class LineLevels:
     bandwidth_hz: float
     noise: Noise
     snr_db: float
+    band_snr_db: float | None = None
 
     @classmethod
     def settle(
@@ -54,7 +57,7 @@ class LineLevels:
         if link:
             form = FORMATS[link]
             modem_level, width = form.level, bandwidth_hz or form.fill * width
-            if not form.is_multicarrier:
+            if not (bandwidth_hz or form.is_multicarrier):
                 width = form.bandwidth(settings_for(channel))
         level = read_level(args, width, default_level or modem_level)
         energy = (symbol_energy(channel, link) if link else channel.power) * level / modem_level
@@ -65,11 +68,24 @@ class LineLevels:
             snr_db = decibels(energy) - decibels(noise.variance)
         return cls(level, modem_level, width, noise, snr_db)
 
+    def with_link(self, settings: LinkSettings, channel: Any) -> LineLevels:
+        """With the density and the Es/N0 of the band that this link fills."""
+        form = settings._format
+        snr_db = form.band_snr_db(settings, channel, self.modem_noise)
+        return replace(self, bandwidth_hz=form.bandwidth(settings), band_snr_db=snr_db)
+
+    @property
+    def es_n0_db(self) -> float:
+        return self.snr_db if self.band_snr_db is None else self.band_snr_db
+
     @property
     def modem_noise(self) -> Noise:
         return self.noise._scaled(self.modem_level / self.level)
 
     def describe(self) -> tuple[str, dict[str, Any]]:
-        snr_db = self.snr_db if self.noise.variance else None
+        snr_db = self.es_n0_db if self.noise.variance else None
         line, fields = describe_levels(self.level, self.bandwidth_hz, self.noise, snr_db)
-        return line, fields | {"snr_db": self.snr_db, "is_real": self.noise.real}
+        if self.noise.variance and self.band_snr_db is not None:
+            line += f", or {self.snr_db:.1f} dB if the signal filled the whole band"
+            fields["whole_band_snr_db"] = self.snr_db
+        return line, fields | {"snr_db": self.es_n0_db, "is_real": self.noise.real}

@@ -2,10 +2,13 @@
 
 import argparse
 import contextlib
+import math
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
 
 from ..flowgraphs.endpoints import Endpoint
 from ..link.formats import FORMATS
@@ -25,11 +28,16 @@ from .sent_level import SentLevel
 
 DEFAULTS = LinkSettings()
 _LISTED_RANGES = 10
+_SIZES = "block_length", "guard_length"
 
 
 def add_modulation_option(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(qam.BITS_PER_SYMBOL)
-    parser.add_argument("--modulation", default="qpsk", help=f"{names} (default: qpsk)")
+    parser.add_argument("--modulation", help=f"{names} (default: {DEFAULTS.modulation})")
+
+
+def read_modulation(args: argparse.Namespace) -> str:
+    return qam.modulation_name(DEFAULTS.modulation if args.modulation is None else args.modulation)
 
 
 def add_plot_option(parser: argparse.ArgumentParser) -> None:
@@ -135,6 +143,31 @@ def read_plan(args: argparse.Namespace) -> Plan | None:
     return None if args.plan is None else Plan.load(args.plan)
 
 
+def overridden(args: argparse.Namespace, plan: Plan | None) -> list[str]:
+    """A warning for each option that was given, and that the plan sets otherwise."""
+    if plan is None:
+        return []
+    given, found = vars(args), []
+    if args.modulation is not None and np.any(
+        plan.bits != qam.BITS_PER_SYMBOL[read_modulation(args)]
+    ):
+        found.append(("modulation", "has its own bits for each mode"))
+    planned = {"scheme": plan.scheme_name} | {name: getattr(plan, name) for name in _SIZES}
+    for name, own in planned.items():
+        if given.get(name) is not None and str(given[name]).lower() != str(own):
+            found.append((name, f"has {own}"))
+    warnings = [
+        f"--{name.replace('_', '-')} {given[name]} is ignored: the plan {own}."
+        for name, own in found
+    ]
+    mains_hz = quantity(args, "mains", "Hz")
+    if mains_hz and not math.isclose(mains_hz, plan.mains_hz):
+        warnings.append(
+            f"--mains {args.mains} does not change the plan, which is for {plan.mains_hz:g} Hz."
+        )
+    return warnings
+
+
 def add_link_options(parser: argparse.ArgumentParser) -> None:
     link = parser.add_argument_group("link", "give both ends the same")
     add_plan_option(link)
@@ -145,13 +178,12 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
         help="that format 2 fills without a plan (default: 90 %% of the rate)",
     )
     link.add_argument("--mains", metavar="HZ", help="nominal (default: either 50 or 60)")
-    for name in ("block_length", "guard_length"):
+    for name in _SIZES:
         link.add_argument(
             f"--{name.replace('_', '-')}",
             type=int,
-            default=getattr(DEFAULTS, name),
             metavar="SYMBOLS",
-            help="default: %(default)s",
+            help=f"default: the plan's, or {getattr(DEFAULTS, name)}",
         )
 
 
@@ -168,7 +200,8 @@ def place_band(
 
 
 def read_settings(args: argparse.Namespace, end: Endpoint, plan: Plan | None) -> LinkSettings:
-    sizes, band = plan or args, end.band.offsets if end.band and not plan else None
+    sizes = {name: size for name in _SIZES if (size := getattr(plan or args, name)) is not None}
+    band = end.band.offsets if end.band and not plan else None
     if args.band and not end.band:
         center = (
             quantity(args, "center_frequency", "Hz") or getattr(end, "center_frequency", None) or 0
@@ -179,9 +212,8 @@ def read_settings(args: argparse.Namespace, end: Endpoint, plan: Plan | None) ->
         **read_format(args, plan),
         band=band,
         sample_rate=end.baseband_rate,
-        block_length=sizes.block_length,
-        guard_length=sizes.guard_length,
-        modulation=args.modulation,
+        **sizes,
+        modulation=read_modulation(args),
         mains_hz=quantity(args, "mains", "Hz"),
         plan=plan,
     )

@@ -6,6 +6,8 @@ import io
 import math
 import os
 import sys
+from dataclasses import replace
+from functools import partial
 from typing import Any, BinaryIO
 
 from ..catalog import load_in_band, load_line
@@ -77,7 +79,7 @@ def _design(
     args: argparse.Namespace, channel: Channel, noise: Noise, plan: Plan | None
 ) -> tuple[Waveform, Loading]:
     if plan is None:
-        load = qam.BITS_PER_SYMBOL[qam.modulation_name(args.modulation)]
+        load = qam.BITS_PER_SYMBOL[link_options.read_modulation(args)]
         # Whoever names a scheme or a level is measuring it. Others want their file back.
         is_free = args.scheme is None and args.snr is None and args.tx_level is None
         scheme = (
@@ -130,21 +132,32 @@ def _is_too_complex(plan: Plan, channel: Channel) -> bool:
     return True
 
 
-def _levels(args: argparse.Namespace, channel: Channel, plan: Plan | None, link: int) -> LineLevels:
+def _levels(
+    args: argparse.Namespace, channel: Channel, plan: Plan | None, link: LinkSettings | None
+) -> LineLevels:
     real = plan.is_real if plan and not link else is_from_dc(channel)
     if real and not channel.is_real:
         raise ValueError(f"the plan is for real signals, but {args.channel} has complex taps")
     planned = plan._made_for if plan else None
     level = float(squared_volts(planned.tx_level_dbm)) if planned else None
+    number, width = (link.frame_format, link._format.bandwidth(link)) if link else (0, None)
+    settle = partial(LineLevels.settle, args, channel, real, number, bandwidth_hz=width)
     if args.snr is not None:
-        return LineLevels.settle(args, channel, real, link, read_snr(args.snr), level)
-    if args.tx_level is None:
-        return LineLevels.settle(args, channel, real, link, plan.snr_db if plan else _SNR_DB, level)
-    levels = LineLevels.settle(args, channel, real, link, None)
-    if planned and planned.noise == levels.noise._name:
-        variance = float(squared_volts(planned.noise_dbm))
-        return LineLevels.settle(args, channel, real, link, None, variance=variance)
-    return levels
+        levels = settle(read_snr(args.snr), level)
+    elif args.tx_level is None:
+        levels = settle(plan.snr_db if plan else _SNR_DB, level)
+    else:
+        levels = settle(None)
+        if planned and planned.noise == levels.noise._name:
+            levels = settle(None, variance=float(squared_volts(planned.noise_dbm)))
+    return levels.with_link(link, channel) if link else levels
+
+
+def _mismatch(plan: Plan, levels: LineLevels) -> str | None:
+    """A plan remembers its --snr, and the warning speaks of Es/N0."""
+    if levels.band_snr_db is not None:
+        plan = replace(plan, snr_db=plan.snr_db + levels.band_snr_db - levels.snr_db)
+    return plan._mismatch(levels.noise, levels.level, levels.es_n0_db)
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -153,25 +166,23 @@ def run(args: argparse.Namespace) -> Report:
     args.link |= bool(args.frame_format or args.code_rate)
     if plan and args.code_rate:
         raise ValueError("a plan has its own code rate; leave out --code-rate")
-    label = f"{plan.scheme_name} plan" if plan else qam.modulation_name(args.modulation)
+    label = f"{plan.scheme_name} plan" if plan else link_options.read_modulation(args)
     link = LinkSettings.for_plan(plan) if plan and (args.link or plan.is_for_link) else None
-    channel, warnings = _load_line(args, plan), []
+    channel, warnings = _load_line(args, plan), link_options.overridden(args, plan)
     if plan and _is_too_complex(plan, channel):
         channel = channel.replace(metadata=channel.metadata | {"from_dc": False})
         warnings.append(
             "the plan sends complex symbols, which a line from DC cannot carry, so its "
             "throughput is too high. Make it again with `tlblock plan`."
         )
-    levels = _levels(
-        args, channel, plan, link.frame_format if link else args.link * chosen["frame_format"]
-    )
     if args.link and not link:
         if args.scheme not in (None, "single"):
             raise ValueError("the link takes a scheme only from a plan; see `tlblock plan --link`")
         link = settings_for(channel, label, **chosen)
+    levels = _levels(args, channel, plan, link)
     if args.output:
         refuse_overwriting(args.output, *filter(None, (args.file, args.channel, args.plan)))
-    if plan and (mismatch := plan._mismatch(levels.noise, levels.level, levels.snr_db)):
+    if plan and (mismatch := _mismatch(plan, levels)):
         warnings.append(mismatch)
     for warning in warnings:
         print(f"tlblock: warning: {warning}", file=sys.stderr)
@@ -183,7 +194,7 @@ def run(args: argparse.Namespace) -> Report:
             report = _run_uncoded(file, args, channel, levels.modem_noise, plan, label, seed)
     stated, fields = levels.describe()
     # The link's `snr_db` is its receiver's measurement.
-    fields |= {"line_snr_db": levels.snr_db, "warnings": warnings, **report.fields}
+    fields |= {"line_snr_db": levels.es_n0_db, "warnings": warnings, **report.fields}
     return Report(
         "\n".join([report.text, stated, *what_was_read(channel)]), fields, report.succeeded
     )

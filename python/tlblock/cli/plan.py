@@ -104,8 +104,8 @@ def _run_coded(
     assert plan._made_for
     # A limit on the density may have lowered the level.
     level = levels.level * float(squared_volts(plan._made_for.tx_level_dbm)) / levels.modem_level
-    width = FORMATS[plan.frame_format].bandwidth(LinkSettings.for_plan(plan))
-    levels = replace(levels, level=level, bandwidth_hz=width, snr_db=plan.snr_db)
+    levels = replace(levels, level=level, snr_db=plan.snr_db)
+    levels = levels.with_link(LinkSettings.for_plan(plan), channel)
     plan = plan._remembering(Conditions.of(levels.noise, level))
     rate = f"of the file, with LDPC {plan.code_rate} for a frame error rate of {plan.target_ber:g}"
     return _finish(args, channel, plan, levels, capacity(channel, levels.noise, level), rate)
@@ -137,7 +137,7 @@ def _finish(
         *what_was_read(channel),
         *([f"Wrote {args.output}"] if args.output else []),
     ]
-    names = "snr_db", "target_ber", "block_length", "guard_length", "frame_format", "code_rate"
+    names = "target_ber", "block_length", "guard_length", "frame_format", "code_rate"
     fields = {"capacity_bps": limit, "throughput_bps": plan.bit_rate, "scheme": plan.scheme_name}
     fields |= {"slots": slots, "modes": modes, "output": args.output, **level_fields}
     return Report("\n".join(lines), fields | {name: getattr(plan, name) for name in names})

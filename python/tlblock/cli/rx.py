@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--max-size", default="4G", metavar="BYTES", help="of the file (default: %(default)s)"
     )
     # Taken so that one set of options serves both ends; each frame names its own modulation.
-    parser.add_argument("--modulation", default="qpsk", help=argparse.SUPPRESS)
+    parser.add_argument("--modulation", help=argparse.SUPPRESS)
     link_options.add_plot_option(parser)
     add_level_option(parser, "that of tx; it is divided out of the line's gain")
     add_reference_options(parser)
@@ -74,7 +74,8 @@ def run(args: argparse.Namespace) -> Report:
     link_options.plot_link(
         None if was_stopped else args.plot, collector.block, source.center_frequency, gain
     )
-    return _report(source, collector, output, max_size, gain, was_stopped)
+    warnings = link_options.overridden(args, plan)
+    return _report(source, collector, output, max_size, gain, was_stopped, warnings)
 
 
 def _listen(
@@ -121,6 +122,7 @@ def _report(
     max_size: int,
     gain: float,
     was_stopped: bool,
+    warnings: list[str],
 ) -> Report:
     coverage = collector.coverage
     status: dict[str, Any] = {**source.status(), **collector.status()}
@@ -152,11 +154,12 @@ def _report(
     plan, snr_db = collector.settings.plan, status["snr_db"]
     is_short = (
         plan
-        and plan.frame_format == 1
+        and not collector.settings._format.is_multicarrier
         and snr_db is not None
         and snr_db < plan.snr_db - _PLAN_SHORTFALL_DB
     )
-    fields["warnings"] = [plan._mismatch(snr_db=snr_db)] if plan and is_short else []
+    shortfall = [plan._mismatch(snr_db=snr_db)] if plan and is_short else []
+    fields["warnings"] = [*warnings, *shortfall]
     lines += [f"Warning: {warning}" for warning in fields["warnings"]]
     fields["warnings"] += source.warnings  # these were printed when it was opened
     text = "\n".join([*lines, levels, link_options.describe_status(status)])

@@ -43,6 +43,7 @@ def run(args: argparse.Namespace) -> Report:
         if args.band and not settings._format.is_multicarrier:
             raise ValueError("--band is for --frame-format 2; format 1 takes --bandwidth")
         level = link_options.link_level(args, settings)
+        level.warnings += link_options.overridden(args, plan)
         level.refuse_overload(sink)
         for path in sink.files:
             refuse_overwriting(path, args.file, *reference.files)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..model.channel import Channel
 from ..modem.plan import Plan
+from ..noise.model import Noise
 from .fragments import Fragment
 
 
@@ -52,8 +53,10 @@ class FrameFormat:
     sizes_for: Callable[[float], tuple[int, int]]
     #: The Hz that `level` is spread over.
     bandwidth: Callable[[Any], float]
-    #: On a complex channel, the variance of white noise that gives 0 dB Es/N0.
+    #: On a complex channel, the variance of white noise that gives an SNR of 0 dB.
     symbol_energy: Callable[[Channel], float]
+    #: Es/N0 in dB, on a channel with this noise, where that is not the SNR above.
+    band_snr_db: Callable[[Any, Channel, Noise], float | None] = lambda *_: None
     #: Takes a channel, its noise, a scheme and an error rate, and then `make_link_plan`'s options.
     plan: Callable[..., Plan]
 

@@ -61,6 +61,7 @@ def settings_for(channel: Channel, modulation: str = "qpsk", **chosen: Any) -> L
 
 def symbol_energy(channel: Channel, frame_format: int = 1) -> float:
     """The mean received energy of a data symbol, as the variance of noise that gives 0 dB Es/N0.
+    A multicarrier format's is that of a signal on the whole band, whichever tones it sends.
 
     On a line from DC that noise is real, and reaches from DC to half the channel's rate.
     """

@@ -10,6 +10,7 @@ from ..formats import FrameFormat
 from ..planning import passband_for
 from .framer import ToneFramer
 from .grid import FILL, LEVEL
+from .levels import band_snr_db
 from .planning import make_coded_plan
 from .setup import bandwidth, sizes_for
 
@@ -33,5 +34,6 @@ FORMAT_2 = FrameFormat(
     sizes_for=sizes_for,
     bandwidth=bandwidth,
     symbol_energy=lambda channel: LEVEL * channel.power,
+    band_snr_db=band_snr_db,
     plan=_plan,
 )
