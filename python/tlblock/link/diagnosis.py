@@ -6,14 +6,15 @@ Each format's `Witness` weighs its own evidence; link/unheard.py is for when non
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from bisect import bisect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..support.units import decibels, format_quantity
-from .settings import LinkSettings
+from .settings import LONGEST_BLOCK, LinkSettings
 from .symptoms import share_beyond
 
 #: A line that varies has moments worse than its mean.
@@ -25,7 +26,6 @@ BLAMED_SHARE = 0.2
 _DISTORTION_PER_CLIP = 0.2
 # Repeated training puts a few equal peaks into any clean recording.
 _LEAST_CLIPPING = 1e-3
-_LARGEST_GUARD = 1024
 _REPEAT = "--repeat", "2"
 
 Options = tuple[str, ...]
@@ -66,12 +66,16 @@ class Facts:
     overflows: int
 
 
-class Trial(NamedTuple):
-    """Samples to be heard in another band, if a receiver can."""
+class Glimpse(NamedTuple):
+    """What may be the start of a frame that the receiver could not read."""
 
+    #: Those around it.
     samples: np.ndarray
-    #: In Hz from the carrier.
-    band: tuple[float, float]
+    #: The other bands that it may fill, in Hz from the carrier, the likeliest first.
+    bands: Sequence[tuple[float, float]]
+    #: Whether noise cannot have given it, and whether it is clearly not in the receiver's band.
+    is_certain: bool
+    is_elsewhere: bool
 
 
 class Witness(Protocol):
@@ -90,8 +94,8 @@ class Witness(Protocol):
     def hears(self, settings: LinkSettings, samples: np.ndarray) -> float | None:
         """The carrier's offset in Hz, if a new receiver finds a frame in the samples."""
 
-    def bands(self, samples: np.ndarray) -> Iterable[Trial]:
-        """Those worth a trial, if the format has a choice of band."""
+    def glimpse(self, samples: np.ndarray) -> Glimpse | None:
+        """None if the format has no choice of band."""
 
 
 def roundest(low: float, high: float) -> float:
@@ -151,20 +155,24 @@ def clipping(facts: Facts, error: float) -> Diagnosis | None:
     )
 
 
-def echoes(settings: LinkSettings, profile: np.ndarray, beyond: float, step: float) -> Diagnosis:
-    """`beyond` is the share of the `profile` that outlasts the guard, and each unit of
-    --guard-length holds `step` of its lags."""
+def echoes(
+    settings: LinkSettings,
+    profile: np.ndarray,
+    beyond: float,
+    step: int,
+    sizes_for: Callable[[float], tuple[int, int]],
+) -> Diagnosis:
+    """`beyond` is the share of the `profile` that outlasts the guard. Its lags are `step` samples apart."""
     # A tail goes on under the noise, so the guard is to hold nearly all that shows, with room.
-    guard = 1 << settings.guard_length.bit_length()
-    while guard < _LARGEST_GUARD and share_beyond(profile, int(guard * step * 3 / 4)) > beyond / 10:
-        guard *= 2
+    lags = bisect(range(len(profile)), False, key=lambda n: share_beyond(profile, n) <= beyond / 10)
+    block, guard = sizes_for(step * max(lags * 4 / 3, 2 * settings.guard_length))
     seen = (
         f"echoes beyond the guard; {-decibels(beyond):.0f} dB below the signal, they outlast its "
         f"{settings.guard_length} symbols."
     )
-    if guard > _LARGEST_GUARD:
+    if guard <= settings.guard_length or block > LONGEST_BLOCK:
         return Diagnosis("echoes", f"{seen} Lower --sample-rate at both ends.")
-    block = max(settings.block_length, 4 * guard)
+    block = max(settings.block_length, block)
     options = "--guard-length", str(guard), "--block-length", str(block)
     where = "Plan again with" if settings.plan else "Give tx and rx"
     advice = f"{seen} {where} {' '.join(options)}."

@@ -18,8 +18,12 @@ _KEPT_FRAMES, _MOST_STRETCHES, _SHIFTS = 128, 16, 200
 # A stretch is fitted alone, so that the phase may slide. It has this many mains cycles' worth of
 # blocks, and this many blocks for each slot.
 _CYCLES, _LOOKS_PER_SLOT = 2, 8
-# A shift is named if it takes away this share of the squared misfit, and this much of it in dB².
-_EXPLAINED, _LEAST_EXPLAINED = 0.4, 0.2
+# The best shift's misfit over the mean of all shifts' is under 0.2 on the planned line, and over
+# 0.33 where another noise happens to resemble the plan's, on the presets at 0.4 to 20 MS/s.
+_ALIKE = 0.25
+# A fit with more freedom must cut the misfit by this factor, and a shift by this many dB² too.
+_BETTER, _LEAST_GAIN = 1.6, 0.2
+_DOUBT_LOOKS = 3
 _NOMINAL_HZ = 50.0, 60.0
 
 
@@ -60,14 +64,18 @@ class PlanPhase:
         if not is_judged.any():
             return None
         own, other = own[is_judged], other[is_judged]
-        steady, unshifted = own.mean(axis=0), own[:, 0].mean()
+        # A step in the line is placed only to within a few looks.
+        doubt = math.ceil(self._bins * _DOUBT_LOOKS / len(stretches[0].phases))
+        steady = own.mean(axis=0)
+        unshifted = steady[np.arange(-doubt, doubt + 1) % self._bins].min()
         sliding, at_other = own.min(axis=1).mean(), other.min(axis=1).mean()
-        explained = unshifted - min(sliding, at_other)
-        if explained < max(_EXPLAINED * unshifted, _LEAST_EXPLAINED):
+        is_other = at_other * _BETTER < sliding
+        best, by_chance = (at_other, other.mean()) if is_other else (sliding, own.mean())
+        if best > _ALIKE * by_chance or unshifted < max(_BETTER * best, best + _LEAST_GAIN):
             return None
-        if sliding - at_other > explained / 4:
+        if is_other:
             seen = f"the line keeps time at {other_hz:g} Hz, and the transmitter at {self._mains_hz:.0f}"
-        elif steady.min() - sliding > explained / 4:
+        elif sliding * _BETTER < steady.min():
             seen = "the line slides against the transmitter's slots"
         else:
             shift = self._best_shift(steady)

@@ -15,6 +15,8 @@ _RHYTHM_THRESHOLD = 22
 _FEWEST_BLOCKS = 12
 # A little more than twice the highest mains frequency. Its harmonics are never farther apart.
 _MAINS_SPACING = 135.0
+# Its first harmonics are too far apart, for their size, to be known by their neighbours.
+_MAINS_LINES = np.outer([50, 60], [1, 2, 3, 4])
 # One sample in so many tells the level, and keeps an excerpt off the receiver's bill.
 _THINNING = 61
 
@@ -50,8 +52,9 @@ class Excerpt:
         return _joined(self._strongest)
 
     def between(self, start: int, stop: int) -> np.ndarray | None:
-        """None unless they are all among the latest."""
+        """None unless they are all among the latest. Before the stream there are zeros."""
         parts = [part[max(start - at, 0) : max(stop - at, 0)] for at, part, _ in self._latest]
+        parts.insert(0, np.zeros(max(-start, 0), np.float32))
         return _joined(parts) if sum(map(len, parts)) == stop - start else None
 
 
@@ -116,7 +119,9 @@ def block_rhythm(
         beside = np.delete(lines[line - reach : line + reach + 1], np.s_[reach - 5 : reach + 6])
         left, peak, right = np.log(lines[line - 1 : line + 2])
         exact = line + (left - right) / (2 * (left - 2 * peak + right))
-        if 2 * beside.max(initial=0) < lines[line] and not _is_peak(power, exact / size):
+        is_mains = np.isclose(exact * rate / size, _MAINS_LINES, rtol=0.01).any()
+        is_alone = 4 * beside.max(initial=0) < lines[line]
+        if is_alone and not is_mains and not _is_peak(power, exact / size):
             return Rhythm(size / exact, float(abs(harmonics[line])))
     return None
 

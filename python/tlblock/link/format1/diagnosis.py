@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from ...modem import qam
 from ...modem.plan import Plan
 from ...support.units import decibels, squared
 from .. import diagnosis as shared
-from ..diagnosis import BLAMED_SHARE, MARGIN_DB, Diagnosis, Facts, Options, Trial
+from ..diagnosis import BLAMED_SHARE, MARGIN_DB, Diagnosis, Facts, Options
 from ..fragments import PLANNED, Frame
 from ..plan_phase import Looks, PlanPhase
-from ..settings import LinkSettings
+from ..settings import SAMPLES_PER_SYMBOL, LinkSettings
 from .carriage import unpack_timing
 from .echoes import echo_profile, share_outside
-from .layout import FRAME_BLOCKS, FrameLayout
+from .layout import FRAME_BLOCKS, FrameLayout, sizes_for
 from .setup import listening_settings
 from .synchronizer import Synchronizer, Window
 
@@ -126,7 +125,9 @@ class SymbolWitness:
             return None
         beyond = share_outside(profile, self._settings.guard_length)
         is_blamed = beyond > BLAMED_SHARE * misfit / (1 + misfit)
-        return shared.echoes(self._settings, profile, beyond, 1) if is_blamed else None
+        if not is_blamed:
+            return None
+        return shared.echoes(self._settings, profile, beyond, SAMPLES_PER_SYMBOL, sizes_for)
 
     def _sturdier(self, snr_db: float) -> Options:
         """The densest modulation below the present one that this SNR carries."""
@@ -142,8 +143,8 @@ class SymbolWitness:
         windows = synchronizer.feed(samples, is_last=True)
         return windows[0].carrier_offset_hz if windows else None
 
-    def bands(self, samples: np.ndarray) -> Iterable[Trial]:
-        return ()
+    def glimpse(self, samples: np.ndarray) -> None:
+        return None
 
 
 def _has_tones(plan: Plan) -> bool:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from bisect import bisect
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
@@ -15,23 +13,30 @@ import numpy as np
 from ...modem import qam
 from ...support.units import decibels, squared
 from .. import diagnosis as shared
-from ..diagnosis import BLAMED_SHARE, MARGIN_DB, Diagnosis, Facts, Options, Trial, roundest
+from ..diagnosis import BLAMED_SHARE, MARGIN_DB, Diagnosis, Facts, Glimpse, Options, roundest
 from ..fragments import PLANNED
 from ..plan_phase import Looks, PlanPhase
-from ..settings import SAMPLES_PER_SYMBOL, LinkSettings
+from ..settings import LinkSettings
 from ..symptoms import Excerpt, normalized
 from .demodulator import Demodulator, Reception
 from .grid import FILL, PREAMBLE_BLOCKS
+from .loading import spare_db
 from .preambles import echo_profile, sight
 from .receiver import Receiver
-from .setup import framing_for, load_and_rate
+from .setup import framing_for, load_and_rate, sizes_for
 
 _KEPT_FRAMES, _KEPT_TONES = 16, 32
 # After a loss, so many more frames are looked at: a short frame shows only part of the mains cycle.
 _FRAMES_WATCHED = 4
-# What a frame needs above Shannon's limit: about 2 dB, from 1/4 on QPSK to 3/4 on 1024-QAM.
-_GAP = 10**0.2
-_SPARES_DB = np.arange(-40, 40, 0.25)
+# One modulation on uneven tones needs more than its soft bits promise: up to 4.5 dB where an echo
+# of 0.8 spreads their SNR by 6 dB.
+_RIPPLE_COST = 0.5
+# A block this much louder than the median holds a burst, and bursts are named if they cost so much.
+_BURST, _BURSTS_COST_DB = 2.5, 1.0
+# In blocks, with room: the narrowest band has the longest header.
+_LONGEST_HEAD = 96
+# In tones: a fade at the edge of a band moves it this far.
+_EDGE_DOUBT = 8
 # Two clocks differ by less than this.
 _CLOCK_ERROR = 2e-4
 
@@ -41,8 +46,10 @@ class _Cells(NamedTuple):
 
     #: At unit power.
     snrs: np.ndarray
-    #: The same if each block's noise were that of the median block.
+    #: The same without bursts of noise.
     usual_snrs: np.ndarray
+    #: Each block's signal over its noise.
+    block_snrs: np.ndarray
     powers: np.ndarray
     loads: np.ndarray
     rate: str
@@ -53,7 +60,9 @@ class ToneWitness:
 
     def __init__(self, settings: LinkSettings, excerpt: Excerpt) -> None:
         self._settings, self._excerpt = settings, excerpt
-        framing = framing_for(settings)[0]
+        framing, planned_noise = framing_for(settings)
+        #: In each slot, as a plan expects it.
+        self._loudness = np.ones((1, 1)) if planned_noise is None else _loudness(planned_noise)
         self._grid = grid = framing.grid
         self.fewest_samples = (grid.most_blocks + grid.head_blocks + 2) * grid.period
         self._columns = np.s_[:: -(-len(grid.tones) // _KEPT_TONES)]
@@ -112,21 +121,44 @@ class ToneWitness:
         return not (is_whole and shortest - slack <= late <= longest + slack)
 
     def _levels(self, found: Reception) -> tuple[np.ndarray, np.ndarray]:
-        """Power gains and noise, in double precision: samples may have any scale."""
+        """Power gains and noise, in double precision: samples may have any scale.
+
+        A lost frame's variances may rest on wrong decisions, so the pilots set their level in each
+        block and tone.
+        """
         assert found.equalized
-        some = np.s_[PREAMBLE_BLOCKS:, self._columns]
-        gains, noise = found.equalized.gains[some], found.equalized.variances[some]
-        return squared(gains.astype(complex)) + 1e-100, noise.astype(float) + 1e-100
+        each = found.equalized.cells, found.equalized.gains, found.equalized.variances
+        cells, gains, variances = (rows[PREAMBLE_BLOCKS:] for rows in each)
+        known = self._grid.known[PREAMBLE_BLOCKS : found.header.blocks]
+        pilots = np.nonzero(known)
+        misses = squared((cells[pilots] - gains[pilots] * known[pilots]).astype(complex))
+        expected = variances[pilots].astype(float) + 1e-100
+        by_block = np.bincount(pilots[0], misses) / np.bincount(pilots[0], expected)
+        ratios = misses / (expected * by_block[pilots[0]] + 1e-100)
+        tones, places, counts = np.unique(pilots[1], return_inverse=True, return_counts=True)
+        columns = np.arange(known.shape[1])[self._columns]
+        by_tone = np.interp(columns, tones, np.bincount(places, ratios) / counts)
+        noise = variances[:, self._columns] * by_block[:, None] * by_tone
+        return squared(gains[:, self._columns].astype(complex)) + 1e-100, noise + 1e-100
 
     def _cells(self, found: Reception) -> _Cells | None:
         if not (found.equalized and found.layout):
             return None
         gains, noise = self._levels(found)
-        loudness = np.exp(np.log(noise).mean(axis=1, keepdims=True))
-        usual = gains / noise * np.maximum(loudness / np.median(loudness), 1)
+        slots = found.header.slots(len(self._loudness))[PREAMBLE_BLOCKS:]
+        loudness = _loudness(noise) / self._loudness[slots]
+        loudness /= np.median(loudness)
+        usual = gains / noise * np.where(loudness > _BURST, loudness, 1)
         some = np.s_[PREAMBLE_BLOCKS:, self._columns]
         powers, loads = found.layout.amplitudes[some] ** 2, found.layout.loads[some].copy()
-        return _Cells(gains / noise, usual, powers, loads, found.header.rate)
+        return _Cells(
+            gains / noise,
+            usual,
+            gains.sum(axis=1) / noise.sum(axis=1),
+            powers,
+            loads,
+            found.header.rate,
+        )
 
     def _keep(self, found: Reception) -> None:
         if cells := self._cells(found):
@@ -176,7 +208,7 @@ class ToneWitness:
             return shared.gaps(facts, self._breaks)
         if not judged:
             return shared.unplanned()
-        error = 1 / float(np.median([np.median(each.snrs.mean(axis=1)) for each in judged]))
+        error = 1 / _usual_snr(judged)
         return (
             shared.clipping(facts, error)
             or self._echoes(facts, error)
@@ -192,30 +224,29 @@ class ToneWitness:
         profile, beyond = echo_profile(grid, [normalized(y) * turns for y in self._preambles])
         if beyond < BLAMED_SHARE * error / (1 + error):
             return None
-        return shared.echoes(
-            self._settings, profile, beyond, grid.zeros / self._settings.guard_length
-        )
+        return shared.echoes(self._settings, profile, beyond, 1, sizes_for)
 
     def _noise(self, facts: Facts, judged: list[_Cells]) -> Diagnosis:
-        settings, spare_db = self._settings, _spare_db(judged)
+        settings, spare = self._settings, _spare_db(judged)
         usual = [each._replace(snrs=each.usual_snrs) for each in judged]
-        snr_db = decibels(float(np.mean([each.usual_snrs.mean() for each in judged])))
+        snr_db = decibels(_usual_snr(judged))
         sturdier = () if settings.plan else self._sturdier(judged)
-        # A plan has no margin to spare, so there the bursts must cost it that much.
-        if _spare_db(usual) > (spare_db + MARGIN_DB if settings.plan else MARGIN_DB):
+        # A plan has no margin to spare.
+        if _spare_db(usual) > max(spare + _BURSTS_COST_DB, 0 if settings.plan else MARGIN_DB):
             return shared.bursts(facts, settings, f"the usual SNR of {snr_db:.1f} dB", sturdier)
         seen = f"frames fail at an SNR of {snr_db:.1f} dB"
-        return shared.noise(facts, settings, seen, max(MARGIN_DB - spare_db, 1), sturdier)
+        return shared.noise(facts, settings, seen, max(MARGIN_DB - spare, 1), sturdier)
 
     def _sturdier(self, judged: list[_Cells]) -> Options:
         """The densest modulation, at its usual code rate, that carries less and fits these cells."""
         latest = judged[-1]
+        margin = MARGIN_DB + _RIPPLE_COST * np.std(10 * np.log10(latest.snrs.mean(axis=0)))
         for name, load in sorted(qam.BITS_PER_SYMBOL.items(), key=lambda each: -each[1]):
             mode = replace(self._settings, modulation=name, code_rate=None)
             rate = load_and_rate(mode)[1]
             tried = [each._replace(loads=(each.loads > 0) * load, rate=rate) for each in judged]
             is_less = load * Fraction(rate) < int(latest.loads.max()) * Fraction(latest.rate)
-            if is_less and min(_spare_db([each]) for each in tried) >= MARGIN_DB:
+            if is_less and min(_spare_db([each]) for each in tried) >= margin:
                 return "--modulation", name, "--code-rate", rate
         return ()
 
@@ -229,33 +260,35 @@ class ToneWitness:
             return None
         return float(receiver.clocks.frequency * settings.sample_rate)
 
-    def bands(self, samples: np.ndarray) -> Iterator[Trial]:
-        settings, period = self._settings, self._settings.block_samples
-        size = period - SAMPLES_PER_SYMBOL * settings.guard_length
-        if not (seen := sight(samples, period, size)):
-            return
-        # The narrowest band's header is the longest.
-        head = samples[max(seen.sample - 4 * period, 0) : seen.sample + 96 * period]
-        spacing, most = settings.sample_rate / size, FILL / 2 * settings.sample_rate
+    def glimpse(self, samples: np.ndarray) -> Glimpse | None:
+        grid, rate = self._grid, self._settings.sample_rate
+        if not (seen := sight(samples, grid.period, grid.size)):
+            return None
+        spacing, most, own = rate / grid.size, FILL / 2 * grid.size, tuple(grid.tones[[0, -1]])
+        bands = []
         for below, above in sorted(product((0, -1, 1), repeat=2), key=np.count_nonzero):
-            low, high = (seen.low + below) * spacing, (seen.high + above) * spacing
-            if -most <= low and high <= most:
+            low, high = seen.low + below, seen.high + above
+            if -most <= low and high <= most and (low, high) != own:
                 # Any edge short of the next tone gives the same tones.
-                low = roundest(max(low - 0.99 * spacing, -most), low)
-                yield Trial(head, (low, roundest(high, min(high + 0.99 * spacing, most))))
+                lower = roundest(max(low - 0.99, -most) * spacing, (low + 1e-7) * spacing)
+                upper = roundest((high - 1e-7) * spacing, min(high + 0.99, most) * spacing)
+                bands.append((lower, upper))
+        start = max(seen.sample - 4 * grid.period, 0)
+        head = samples[start : seen.sample + _LONGEST_HEAD * grid.period]
+        is_elsewhere = max(abs(seen.low - own[0]), abs(seen.high - own[1])) > _EDGE_DOUBT
+        return Glimpse(head, bands, seen.is_certain, is_elsewhere)
+
+
+def _loudness(noise: np.ndarray) -> np.ndarray:
+    return np.asarray(np.exp(np.log(noise).mean(axis=1, keepdims=True)))
+
+
+def _usual_snr(frames: list[_Cells]) -> float:
+    """The median block's."""
+    return float(np.median(np.concatenate([each.block_snrs for each in frames])))
 
 
 def _spare_db(frames: list[_Cells]) -> float:
     """By how much more noise the median frame would just be decoded."""
-
-    def spare(cells: _Cells) -> float:
-        needed = float(Fraction(cells.rate)) * cells.loads.sum()
-        snrs = cells.snrs * cells.powers / _GAP
-
-        def fails(spare_db: float) -> bool:
-            carried = np.minimum(np.log2(1 + snrs * 10 ** (-spare_db / 10)), cells.loads)
-            return bool(carried.sum() < needed)
-
-        return float(_SPARES_DB[min(bisect(_SPARES_DB, False, key=fails), len(_SPARES_DB) - 1)])
-
-    return float(np.median([spare(each) for each in frames]))
+    spares = [spare_db(each.snrs * each.powers, each.loads, each.rate) for each in frames]
+    return float(np.median(spares))

@@ -131,6 +131,16 @@ def _loading(snrs: np.ndarray, told: float, most_power: float) -> Loading:
     return Loading(bits.astype(np.uint8).reshape(snrs.shape), power.astype(np.float32))
 
 
+def spare_db(snrs: np.ndarray, loads: np.ndarray, rate: str) -> float:
+    """By how much the noise in these cells may rise, for one failed codeword in a hundred."""
+    spares = np.arange(-40.0, 41.0)
+    told = np.zeros(len(spares))
+    for load in np.unique(loads[loads > 0]):
+        snrs_db = 10 * np.log10(snrs[loads == load] + 1e-30) - spares[:, None]
+        told += load * np.interp(snrs_db, _SNRS_DB, _curves()[load - 1]).sum(axis=1)
+    return -float(np.interp(_NEEDED[rate] * loads.sum(), told[::-1], -spares[::-1]))
+
+
 def even_loading(snrs: np.ndarray, margin: float) -> tuple[np.ndarray, str] | None:
     """Bits at equal power, and their code, for one failed codeword in a hundred at no margin.
 

@@ -17,6 +17,8 @@ _FINER, _EDGES = 4, 3
 # In tones: the spectrum falls fastest about this far beyond the last one.
 _SKIRT = 0.65
 _LOOKS_PER_BLOCK = 4
+# Noise alone reaches 18 in a search of some 10⁸ times and tilts, and passes this once in 10⁵ such.
+_CERTAIN = 30
 # A lag's error is nearly exponential, so noise alone passes this in one profile of some 1000.
 _ECHO_THRESHOLD = 14
 # Lags either side of the zeros that a receiver still models.
@@ -29,6 +31,8 @@ class Sighting(NamedTuple):
     high: int
     #: Within a block of a frame's start.
     sample: int
+    #: Whether noise cannot have given it.
+    is_certain: bool
 
 
 def _edges(samples: np.ndarray, size: int) -> list[tuple[float, float]]:
@@ -71,7 +75,9 @@ def sight(samples: np.ndarray, period: int, size: int) -> Sighting | None:
         if power[row, tilt] / len(bins) > best:
             best = power[row, tilt] / len(bins)
             offset = ((int(tilt) + period) % (2 * period) - period) / 4
-            found = Sighting(round(low - offset), round(high - offset), int(row) * hop)
+            found = Sighting(
+                round(low - offset), round(high - offset), int(row) * hop, best > _CERTAIN
+            )
     return found
 
 
