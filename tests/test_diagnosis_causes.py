@@ -270,7 +270,7 @@ def test_ctrl_c_on_a_recording_gives_130_and_keeps_what_arrived(send):
     with open("b.cf32", "wb") as file:
         file.write(send(CODED)[:300_000].tobytes())
         # Hours of silence, which take no room.
-        file.truncate(1 << 38)
+        file.truncate(1 << 36)
     command = [sys.executable, "-m", "gnuradio.tlblock", "rx", "--source", "b.cf32"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*command, "--output", "out", "--json"], text=True, **pipes) as process:

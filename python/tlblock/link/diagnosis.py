@@ -110,16 +110,16 @@ def unplanned() -> Diagnosis:
     return Diagnosis("plan", advice)
 
 
-def cut_short(facts: Facts, heard: range, frame: int, rate: float) -> Diagnosis | None:
+def cut_short(facts: Facts, heard: range, reach: int, rate: float) -> Diagnosis | None:
     """If bytes are missing because the samples start or end within the transmission.
 
-    `heard` runs from the first frame's start to the last one's end, and a `frame` is at most so long.
+    That is, if they hold at most `reach` more than those in which frames were `heard`.
     """
     if not facts.missing:
         return None
     is_late = facts.missing[0][0] == 0 and 0 < (facts.missing[0][1] or 0) != facts.size
-    is_late &= heard.start < frame
-    is_early = facts.missing[-1][1] == facts.size and heard.stop > facts.samples - frame
+    is_late &= heard.start < reach
+    is_early = facts.missing[-1][1] == facts.size and heard.stop > facts.samples - reach
     seconds = format_quantity(facts.samples / rate, "s")
     ends = (
         f"the recording ends, or listening stopped, after {seconds} and before the transmission did"
@@ -162,7 +162,7 @@ def echoes(
     step: int,
     sizes_for: Callable[[float], tuple[int, int]],
 ) -> Diagnosis:
-    """`beyond` is the share of the `profile` that outlasts the guard. Its lags are `step` samples apart."""
+    """`beyond` is the share of the `profile` outside the guard; its lags are `step` samples apart."""
     # A tail goes on under the noise, so the guard is to hold nearly all that shows, with room.
     lags = bisect(range(len(profile)), False, key=lambda n: share_beyond(profile, n) <= beyond / 10)
     block, guard = sizes_for(step * max(lags * 4 / 3, 2 * settings.guard_length))

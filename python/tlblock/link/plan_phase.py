@@ -74,7 +74,7 @@ class PlanPhase:
         if best > _ALIKE * by_chance or unshifted < max(_BETTER * best, best + _LEAST_GAIN):
             return None
         if is_other:
-            seen = f"the line keeps time at {other_hz:g} Hz, and the transmitter at {self._mains_hz:.0f}"
+            seen = f"the line follows {other_hz:g} Hz, and the transmitter {self._mains_hz:.0f} Hz"
         elif sliding * _BETTER < steady.min():
             seen = "the line slides against the transmitter's slots"
         else:

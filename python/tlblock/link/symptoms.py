@@ -18,7 +18,7 @@ _MAINS_SPACING = 135.0
 # Its first harmonics are too far apart, for their size, to be known by their neighbours.
 _MAINS_LINES = np.outer([50, 60], [1, 2, 3, 4])
 # One sample in so many tells the level, and keeps an excerpt off the receiver's bill.
-_THINNING = 61
+_THINNING = 251
 
 
 class Excerpt:

@@ -95,7 +95,7 @@ def _other_tuning(
     tuning: Tuning,
     witnesses: Sequence[Witness],
 ) -> Diagnosis | None:
-    """For complex samples: I and Q swapped, another band, another carrier, or the first with either."""
+    """For complex samples: another band or carrier, I and Q swapped, or both."""
     hears, mirrored = partial(_any_hears, witnesses), samples.conj()
 
     def moved(samples: np.ndarray, glimpse: Glimpse | None) -> Diagnosis | None:
@@ -155,10 +155,11 @@ def _other_carrier(settings: LinkSettings, samples: np.ndarray, hears: Hearing) 
         offset = hears(settings, samples * turns)
         if offset is not None and not _is_within_reach(hertz := shift * rate + offset, rate):
             way = "above" if hertz > 0 else "below"
+            apart = format_quantity(float(f"{abs(hertz):.3g}"), "Hz")
             return Diagnosis(
                 "band",
-                f"the band; the signal lies {format_quantity(float(f'{abs(hertz):.3g}'), 'Hz')} {way} the carrier, "
-                "too far to follow. Receive or record it at the transmitter's --center-frequency.",
+                f"the band; the signal lies {apart} {way} the carrier, too far to follow. Receive "
+                "or record it at the transmitter's --center-frequency.",
             )
     return None
 

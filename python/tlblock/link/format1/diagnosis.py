@@ -22,7 +22,8 @@ from .synchronizer import Synchronizer, Window
 
 #: By bits a symbol, the SNR at which white noise on a flat line costs at most one frame in 65.
 NEEDED_SNR_DB = {1: 3.0, 2: 6.0, 4: 12.0, 6: 17.0, 8: 22.0, 10: 27.0}
-_JUDGED_FRAMES = 1024
+# Only a median is wanted, so after the first frames a few stand for the rest.
+_JUDGED_FRAMES, _FIRST_JUDGED, _JUDGED_EVERY = 1024, 32, 7
 # Acquisition needs so many.
 _FEWEST_FRAMES = 4
 _TONE_GROUPS = 8
@@ -40,7 +41,7 @@ class SymbolWitness:
         self._heard = range(0)
         #: The error of each frame's training, which is known even where the data is lost.
         self._errors: deque[float] = deque(maxlen=_JUDGED_FRAMES)
-        #: Frames that the synchronizer gave out, and those between the first and the last that failed.
+        #: Frames given out, and how many failed between the first and the last.
         self._frames = self._inner_losses = 0
         self._was_lost = False
         #: Bits a symbol in the latest header that had no plan.
@@ -62,18 +63,22 @@ class SymbolWitness:
     def note_frame(
         self, symbols: np.ndarray, place: int, is_usable: np.ndarray, frame: Frame | None
     ) -> None:
-        blocks, sent = symbols.reshape(FRAME_BLOCKS, -1), self._layout.training
-        heard = blocks[is_usable]
-        # A plan's equalizer is biased, which is no error.
-        gain = (heard * sent.conj()).real.mean() if len(heard) else 0.0
-        if gain > 0:
-            self._errors.append(float(np.mean(np.abs(heard / gain - sent) ** 2)))
+        blocks = symbols.reshape(FRAME_BLOCKS, -1)
+        if self._frames < _FIRST_JUDGED or self._frames % _JUDGED_EVERY == 0:
+            self._judge(blocks[is_usable])
         self._inner_losses += self._was_lost
         self._was_lost = self._frames > 0 and not (frame and frame.is_intact)
         self._frames += 1
         self._load = frame and frame.load or self._load
         if frame and frame.timing and frame.load == PLANNED:
             self._note_slots(blocks, place, frame)
+
+    def _judge(self, heard: np.ndarray) -> None:
+        sent = self._layout.training
+        # A plan's equalizer is biased, which is no error.
+        gain = (heard * sent.conj()).real.mean() if len(heard) else 0.0
+        if gain > 0:
+            self._errors.append(float(np.mean(np.abs(heard / gain - sent) ** 2)))
 
     def _note_slots(self, blocks: np.ndarray, place: int, frame: Frame) -> None:
         settings, plan = self._settings, self._settings.plan

@@ -194,15 +194,15 @@ class ToneWitness:
         if not (losses or self._breaks or facts.frames_lost > is_cut):
             head = (grid.head_blocks + 2) * grid.period
             # A frame is missed if the samples start just after it does, or end within its header.
-            reach = range(heard.start - grid.most_blocks * grid.period, heard.stop)
-            if cut := shared.cut_short(facts, reach, head, settings.sample_rate):
+            widened = range(heard.start - grid.most_blocks * grid.period, heard.stop)
+            if cut := shared.cut_short(facts, widened, head, settings.sample_rate):
                 return cut
         judged = list(self._lost)
         if (has_failed or not judged) and not is_cut and (cells := self._cells(latest)):
             judged.append(cells)
         if losses and self._phase and (shifted := self._phase.diagnosis()):
             return shifted
-        # Frames whose headers were missed are noise's work only if those that arrived were near failing.
+        # Missed headers are noise's work only if the frames that arrived were near failing.
         is_good = not losses and (self._breaks or not judged or _spare_db(judged) > MARGIN_DB)
         if is_good or facts.frames and facts.overflows and losses <= 2 * facts.overflows:
             return shared.gaps(facts, self._breaks)
