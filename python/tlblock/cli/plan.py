@@ -1,6 +1,7 @@
 """`tlblock plan`: a line's capacity, and a plan of bits and power for it."""
 
 import argparse
+import math
 from dataclasses import replace
 
 from ..catalog import load_in_band
@@ -52,6 +53,15 @@ def _spare_power(plan: Plan) -> list[str]:
     if spare_db < 1 or plan.bits.max() < MAX_LOAD:
         return []
     return [f"          It sends {spare_db:.1f} dB below the level: no mode takes more bits."]
+
+
+def _impulses(plan: Plan, levels: LineLevels) -> list[str]:
+    if plan.code_rate or not levels.noise._has_random_impulses:
+        return []
+    return [
+        "          It allows only for the impulses' mean power, so a strong one still causes errors;",
+        "          --frame-format 2 plans for them.",
+    ]
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -124,8 +134,9 @@ def _finish(
     real = is_from_dc(channel)
     stated, level_fields = levels.describe()
     slots, modes = plan.bits.shape
+    bound = format_quantity(limit, "b/s") if math.isfinite(limit) else "unbounded between impulses,"
     lines = [
-        f"Capacity: {format_quantity(limit, 'b/s')} at {plan.snr_db:.1f} dB SNR"
+        f"Capacity: {bound} at {plan.snr_db:.1f} dB SNR"
         f"{', with real signals' if real else ''}"
         f"{', over the whole sample rate and not only --band' if args.band else ''}",
         f"Plan:     {format_quantity(plan.bit_rate, 'b/s')} ({plan.bit_rate / limit:.0%} of it) "
@@ -133,6 +144,7 @@ def _finish(
         f"          {plan.scheme_name}, {modes} modes in {slots} slots, {plan.bits.min()} to "
         f"{plan.bits.max()} bits each, P={plan.block_length}, guard {plan.guard_length}",
         *_spare_power(plan),
+        *_impulses(plan, levels),
         stated,
         *what_was_read(channel),
         *([f"Wrote {args.output}"] if args.output else []),

@@ -13,18 +13,17 @@ from .streams import spectra, whitening
 _SLOTS, _FEWEST_BINS = 128, 512
 
 
-def _modes(matrix: ChannelMatrix, noise: Noise | MatrixNoise, slots: int, bins: int) -> np.ndarray:
-    """The gain over the noise of each eigenmode, in each slot and bin."""
+def _covariances(noise: Noise | MatrixNoise, receivers: int, slots: int, bins: int) -> np.ndarray:
     if isinstance(noise, Noise):
-        covariances = noise.spectra(slots, bins)[..., None, None] * np.eye(matrix.shape[0])
-    else:
-        covariances = noise.covariances(slots, bins)
-    if covariances.shape[-1] != matrix.shape[0]:
-        raise ValueError(
-            f"the noise is for {covariances.shape[-1]} receivers, not {matrix.shape[0]}"
-        )
-    if not covariances.diagonal(0, 2, 3).all():
-        raise ValueError("without noise at every frequency, the capacity is infinite")
+        return np.asarray(noise.spectra(slots, bins)[..., None, None] * np.eye(receivers))
+    if len(noise.receivers) != receivers:
+        raise ValueError(f"the noise is for {len(noise.receivers)} receivers, not {receivers}")
+    return noise.covariances(slots, bins)
+
+
+def _modes(matrix: ChannelMatrix, covariances: np.ndarray) -> np.ndarray:
+    """The gain over the noise of each eigenmode, in each slot and bin."""
+    slots, bins = covariances.shape[:2]
     h = spectra(matrix, (np.arange(slots) + 0.5) / slots, bins)
     if matrix.shape == (1, 1):
         return np.asarray(np.abs(h) ** 2 / covariances.real)
@@ -36,10 +35,14 @@ def capacity(
 ) -> float:
     """In bits a second, by water-filling over frequency, the mains cycle and a matrix's eigenmodes.
 
-    `power` is the mean square of the samples sent, summed over the transmitters. The noise is taken
-    to be Gaussian, and the line to change slowly against its echoes. A line from DC carries real
-    samples, and so has half as many dimensions, whichever kind `noise` was made for. On a matrix, a
-    plain `Noise` is independent at each receiver.
+    `power` is the mean square of the samples sent, summed over the transmitters. The line is taken
+    to change slowly against its echoes. A line from DC carries real samples, and so has half as
+    many dimensions, whichever kind `noise` was made for. On a matrix, a plain `Noise` is
+    independent at each receiver.
+
+    With impulses it is an upper bound: both ends know when each strikes and how hard. One of a
+    fixed waveform then costs nothing, and a burst is Gaussian noise while it lasts. With no noise
+    between the impulses, that is infinite.
     """
     if isinstance(channel, ChannelMatrix):
         matrix = channel
@@ -54,7 +57,13 @@ def capacity(
     power = checks.positive("power", power)
     bins = max(_FEWEST_BINS, 1 << (4 * matrix.memory).bit_length())
     slots = max(min(_SLOTS, (1 << 24) // (bins * matrix.shape[0] * max(matrix.shape))), 1)
-    gains, cells = _modes(matrix, noise, slots, bins), slots * bins
+    sizes = matrix.shape[0], slots, bins
+    covariances = _covariances(noise._with_impulses_known(), *sizes)
+    if not covariances.diagonal(0, 2, 3).all():
+        if not np.array_equal(covariances, _covariances(noise, *sizes)):
+            return np.inf
+        raise ValueError("without noise at every frequency, the capacity is infinite")
+    gains, cells = _modes(matrix, covariances), slots * bins
     floors = np.sort(1 / gains[gains > 0])
     levels = (power * cells + np.cumsum(floors)) / np.arange(1, len(floors) + 1)
     used = np.count_nonzero(levels > floors)

@@ -11,6 +11,8 @@ from ..support import checks
 from . import ldpc
 
 TARGET_FER = 1e-4
+#: In cycles: by how much the transmitter's mains phase may be off, either way.
+PHASE_ERROR = 0.02
 #: Bits in a cell.
 MOST_LOAD = 12
 
@@ -25,10 +27,13 @@ class Coding:
     noise: np.ndarray
     #: For real samples: their rate, the carrier, and the share of the complex rate that is filled.
     passband: tuple[float, float, float] | None
+    #: The mean room of so many blocks is what the shortest frame may spend on a stronger code.
+    spare_blocks: int = 0
 
     def arrays(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name) for name in ("taper", "pilot_spacing", "pilot_power")}
         arrays |= {"frame_format": 2, "code_rate": self.rate, "expected_noise": self.noise}
+        arrays |= {"spare_blocks": self.spare_blocks} if self.spare_blocks else {}
         return arrays | ({"passband": np.array(self.passband)} if self.passband else {})
 
     @classmethod
@@ -56,4 +61,7 @@ class Coding:
             checks.number("pilot_power", arrays["pilot_power"].item(), 0.25, 4),
             noise.astype(np.float32),
             passband,
+            checks.integer(
+                "spare_blocks", np.asarray(arrays.get("spare_blocks", 0)).item(), 0, 192
+            ),
         )

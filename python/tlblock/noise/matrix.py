@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..support import checks, limits
 from .appliances import Appliance
 from .model import Noise, Scalable, kernel_model, start
 from .port import named_noise, port_noise
-from .sources import Gaussian, Source
+from .sources import Gaussian, Impulses, Source, with_impulses_known
 
 __all__ = ["MatrixNoise", "MatrixNoiseStream", "port_noise"]
 
@@ -95,6 +96,16 @@ class MatrixNoise(Scalable):
         """A row for each receiver: the same samples as the block gives for this seed."""
         shape = len(self.receivers), checks.integer("count", count)
         return self.stream(seed, phase).add(np.zeros(shape, np.float32))
+
+    def _with_impulses_known(self) -> MatrixNoise:
+        """For its covariances alone. The appliances' impulses are left out altogether."""
+        other = copy.copy(self)
+        other._mixtures = [(with_impulses_known(each), gains) for each, gains in self._mixtures]
+        other._appliances = [copy.copy(each) for each in self._appliances]
+        for each in other._appliances:
+            steady = [source for source in each.noise._sources if not isinstance(source, Impulses)]
+            each.noise = each.noise._of_sources(steady)
+        return other
 
     def _kernel_arguments(self, seed: int, phase: float) -> tuple[Any, int, float]:
         rates = self.sample_rate, self.mains_hz

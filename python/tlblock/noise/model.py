@@ -7,6 +7,7 @@ import hashlib
 import json
 import logging
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -21,7 +22,7 @@ from ..support import checks, limits
 from ..support.located import Located
 from .components import parse_noise
 from .files import with_files_read
-from .sources import Gaussian, Source
+from .sources import Gaussian, Impulses, Source, with_impulses_known
 from .spectra import Band
 
 LOG = logging.getLogger(__name__)
@@ -136,6 +137,20 @@ class Noise(Scalable):
     def generate(self, count: int, seed: int = 0, phase: float = 0.0) -> np.ndarray:
         """The same samples as the block gives for this seed."""
         return self.stream(seed, phase).add(np.zeros(checks.integer("count", count), np.float32))
+
+    @property
+    def _has_random_impulses(self) -> bool:
+        return any(isinstance(each, Impulses) and each.rate for each in self._sources)
+
+    def _of_sources(self, sources: Sequence[Source]) -> Noise:
+        """Others in place of its own, at the same gain. `variance` stays that of the whole."""
+        other = copy.copy(self)
+        other._sources = list(sources)
+        return other
+
+    def _with_impulses_known(self) -> Noise:
+        """For its spectra alone."""
+        return self._of_sources(with_impulses_known(self._sources))
 
     def _on_line(self, channel: Channel) -> Noise:
         """Itself, or the same noise in real samples if the channel is a line from DC."""

@@ -60,9 +60,45 @@ class Impulses:
         for phase in self.phases:
             slot = ((phase + np.arange(len(power)) / period) * slots).astype(int) % slots
             variances += np.bincount(slot, power, slots) * slots / period
-        flat = np.ones(bins)
-        shape = flat if self.is_burst else _power_spectrum(self.waveform, bins) / power.sum()
-        return np.outer(variances, shape)
+        return np.outer(variances, self.energies(bins) / power.sum())
+
+    def energies(self, bins: int) -> np.ndarray:
+        """The spectrum of the strongest one, in FFT order. Its mean is the energy."""
+        if self.is_burst:
+            return np.full(bins, np.sum(np.abs(self.waveform) ** 2))
+        return _power_spectrum(self.waveform, bins)
+
+    def draw(self, rng: np.random.Generator, real: bool) -> np.ndarray:
+        """One of the strongest, as the generator makes them."""
+        values = rng.standard_normal((len(self.waveform) if self.is_burst else 1, 2))
+        factors = values[:, 0] if real else values.view(complex)[:, 0] * np.sqrt(0.5)
+        drawn = self.waveform * (factors if self.is_burst else factors / np.abs(factors))
+        return np.asarray(drawn.real if real else drawn)
+
+
+class KnownImpulses(Impulses):
+    """What is left for a receiver that knows when each one strikes, and how hard.
+
+    It can subtract a fixed waveform. A burst of noise stays, while it lasts.
+    """
+
+    def spectra(self, slots: int, bins: int, period: float) -> np.ndarray:
+        """Each bin has the variance at another instant of its slot, so that a mean over the bins
+        is also one over time."""
+        variances, length = np.zeros(slots * bins), len(self.waveform)
+        if not self.is_burst:
+            return variances.reshape(slots, bins)
+        # Seeded by the source, so that two of them strike independently.
+        rng = np.random.default_rng([length, int(self.rate * 2**62)])
+        cells = np.repeat(np.arange(slots * bins), rng.poisson(self.rate * length, slots * bins))
+        variances += np.bincount(
+            cells, self.smallest_gain ** rng.uniform(0, 2, len(cells)), slots * bins
+        )
+        within = np.arange(bins) * (np.sqrt(5) - 1) / 2 % 1
+        instants = np.add.outer(np.arange(slots), within).ravel() / slots
+        for phase in self.phases:
+            variances += np.ceil(length / period - (instants - phase) % 1)
+        return variances.reshape(slots, bins) * float(np.mean(np.abs(self.waveform) ** 2))
 
 
 @dataclass(frozen=True)
@@ -88,3 +124,7 @@ class Tone:
 
 
 Source = Gaussian | Impulses | Tone
+
+
+def with_impulses_known(sources: list[Source]) -> list[Source]:
+    return [KnownImpulses(**vars(each)) if isinstance(each, Impulses) else each for each in sources]

@@ -13,9 +13,9 @@ from ..link.format2.demodulator import Demodulator
 from ..link.format2.framing import Framing, Layout
 from ..link.format2.grid import LEVEL, Grid
 from ..link.format2.header import Header
-from ..link.format2.loading import frames_for
 from ..link.format2.setup import framing_for, load_and_rate
 from ..link.format2.simulation import Path, Transmission
+from ..link.format2.survey import frames_for
 from ..link.planning import make_link_plan, passband_for, settings_for
 from ..link.settings import LinkSettings
 from ..model.channel import Channel

@@ -8,6 +8,7 @@ from ..fragments import Fragment
 from ..settings import LinkSettings
 from .framing import bytes_in
 from .setup import framing_for, load_and_rate
+from .short_frames import strengthened
 
 # Enough for a line and a passband's filters to ring out. It is also the step of a silence.
 _SILENT_SAMPLES = 2048
@@ -19,7 +20,8 @@ class ToneFramer:
 
     def __init__(self, settings: LinkSettings) -> None:
         self._framing, self._mode = framing_for(settings)[0], load_and_rate(settings)
-        grid = self._framing.grid
+        grid, coding = self._framing.grid, settings.plan._coding if settings.plan else None
+        self._spare_blocks = coding.spare_blocks if coding else 0
         self.sizes, self._seconds = (grid.period, grid.zeros), grid.period / settings.sample_rate
         blocks = max(_SILENT_SAMPLES // grid.period, 2)
         self.silence = np.zeros((blocks, grid.size + grid.taper), np.complex64)
@@ -37,4 +39,5 @@ class ToneFramer:
 
     def encode(self, fragment: Fragment | None) -> np.ndarray:
         assert fragment, "between messages, format 2 is silent"
-        return self._framing.grid.bodies(self._framing.encode(self._longest, fragment)[1])
+        longest = strengthened(self._framing, self._longest, len(fragment.data), self._spare_blocks)
+        return self._framing.grid.bodies(self._framing.encode(longest, fragment)[1])

@@ -1,22 +1,21 @@
-"""Bits, power and code rate for a frame error rate, from what the link's own receiver measures."""
+"""Bits, power and code rate for given SNRs.
+
+The code spreads over a whole frame, so it needs only that the soft bits tell enough on average.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 
 from ...modem import ldpc, qam
-from ...modem.bit_loading import allocate
 from ...modem.coded_plan import MOST_LOAD
 from ...modem.pseudorandom import random_bits
 from ...modem.waveform import Loading
-from ..fragments import PLANNED
 from .decoder import information
-from .framing import Framing
-from .grid import PREAMBLE_BLOCKS, Grid
-from .simulation import Judge, Path, Transmission
+from .survey import Survey
 
 # What each soft bit must tell for one codeword in a hundred to fail, as benchmarks/ldpc.py finds
 # it; and how much more for each further factor of ten.
@@ -25,73 +24,19 @@ _NEEDED = {
     "2/3": 0.728, "3/4": 0.797, "4/5": 0.837, "5/6": 0.870, "8/9": 0.923,
 }  # fmt: skip
 _PER_DECADE = 0.004
-_SNRS_DB = np.arange(-12.0, 44.0, 2.0)
-# A block this much louder than is usual for its slot holds an impulse, which the code will erase.
-_IMPULSE = 4.0
-_ROUNDS = 8
-# In what a soft bit tells: the usual shortfall, a step of about 0.15 dB, and where more power has
-# stopped helping.
-_FIRST_SHORTFALL, _CLOSE, _MOST_TOLD = 0.015, 0.003, 0.985
+_SNRS_DB = np.arange(-24.0, 46.0, 2.0)
+# By how much a frame's soft bits usually tell less than a survey promises.
+_USUAL_SHORTFALL = 0.008
 # A choice: no cell is more than 6 dB above the mean. More would gain bits in the notches, and leak
 # more into their neighbours.
 _MOST_POWER = 4.0
-
-
-@dataclass(frozen=True)
-class Survey:
-    """For each slot and tone: the SNR at unit power, and the noise with the receiver's own errors."""
-
-    grid: Grid
-    snrs: np.ndarray
-    noise: np.ndarray
-
-
-@dataclass(frozen=True)
-class Loaded:
-    loading: Loading
-    rate: str
-    bits_per_second: float
-
-
-def frames_for(grid: Grid, path: Path, cycles: float, blocks: int) -> int:
-    """That last at least this many mains cycles, and this many blocks."""
-    per_cycle = path.sample_rate / path.channel.mains_hz / grid.period
-    return int(np.ceil(max(cycles * per_cycle, blocks) / grid.most_blocks))
-
-
-def survey(grid: Grid, path: Path, slots: int, frames: int, one_tap: bool = False) -> Survey | None:
-    """None if the receiver misses half the frames."""
-    from scipy.ndimage import uniform_filter1d
-
-    framing = Framing(grid)
-    # The densest modulation is the first to hold a whole codeword in the narrowest band.
-    load = next((n for n in range(2, MOST_LOAD + 1) if n * grid.is_data.sum() >= ldpc.LENGTH), 0)
-    if not load:
-        return None
-    sent = Transmission(framing, load, ldpc.RATES[-1], path, frames, "tlblock survey")
-    found = [
-        [
-            rows[PREAMBLE_BLOCKS:]
-            for rows in (r.header.slots(slots), np.abs(r.equalized.gains) ** 2, r.errors)
-        ]
-        for r in sent.receive(Judge(sent, framing, None, one_tap))
-        if r.equalized and r.errors is not None
-    ]
-    if 2 * len(found) < frames:
-        return None
-    places, gains, errors = map(np.concatenate, zip(*found))
-    tables = []
-    for slot in range(slots):
-        rows = np.flatnonzero(places == slot) if np.any(places == slot) else np.arange(len(places))
-        own = errors[rows] + np.float32(1e-30)
-        loudness = np.mean(own / np.median(own, axis=0), axis=1)
-        noise = np.minimum(_IMPULSE * np.median(loudness) / loudness, 1) @ own / len(rows)
-        # Neighbours steady the estimate, but must not hide a carrier. Seven tones cut the scatter
-        # by √7, and no tone is lowered by over 3 dB.
-        noise = np.maximum(uniform_filter1d(noise.astype(float), 7, mode="reflect"), noise / 2)
-        tables.append((np.exp(np.log(gains[rows] + 1e-30).mean(axis=0)) / noise, noise))
-    snrs, noise = np.moveaxis(np.array(tables), 1, 0)
-    return Survey(grid, snrs, (noise / noise.mean()).astype(np.float32))
+_POWERS_DB = np.arange(0, -18, -0.75)
+# Of the mean. Soft bits that tell less are as good as punctured, which the thresholds do not cover.
+_LEAST = 0.6
+_STEP_DB = 0.125
+# Cells of like SNR are loaded alike: in this many groups for a promise, and at most for a loading.
+_FEW_GROUPS, _GROUPS = 32, 1024
+_LOADS = np.arange(MOST_LOAD + 1, dtype=np.float32)
 
 
 @cache
@@ -111,24 +56,133 @@ def _curves() -> np.ndarray:
     return np.maximum.accumulate(curves, axis=1)
 
 
-def _threshold(rate: str, target: float) -> float:
+@cache
+def _fine_curves() -> np.ndarray:
+    """What all a cell's soft bits tell together: a row for each `_STEP_DB`, a column for each load."""
+    from scipy.interpolate import PchipInterpolator
+
+    curves = PchipInterpolator(_SNRS_DB, np.maximum(_curves().T, 0))
+    told = curves(np.arange(_SNRS_DB[0], _SNRS_DB[-1], _STEP_DB))
+    return np.asarray(np.pad(told, ((0, 0), (1, 0))) * _LOADS, np.float32)
+
+
+def threshold(rate: str, target: float) -> float:
     """For a target error rate of codewords."""
     return _NEEDED[rate] + _PER_DECADE * float(np.log10(0.01 / target))
 
 
-def _loading(snrs: np.ndarray, told: float, most_power: float) -> Loading:
-    """The most bits, if each soft bit is to tell this much."""
-    needed = [0, *(10 ** (np.interp(told, curve, _SNRS_DB) / 10) for curve in _curves())]
-    powers, most_power = (
-        needed / np.maximum(snrs.reshape(-1, 1), 1e-9),
-        min(most_power, _MOST_POWER),
-    )
-    powers[powers > most_power] = np.inf
-    bits = allocate(powers)
-    power = powers[np.arange(len(bits)), bits].reshape(snrs.shape)
-    # Power that no further bit can use is margin.
-    power = np.minimum(power / max(power.mean(), 1e-9), most_power)
-    return Loading(bits.astype(np.uint8).reshape(snrs.shape), power.astype(np.float32))
+def failing(rate: str, told: np.ndarray) -> np.ndarray:
+    """The inverse of `threshold`."""
+    return np.asarray(10 ** np.minimum((_NEEDED[rate] - told) / _PER_DECADE - 2, 0))
+
+
+def first_aim(needed: float) -> float:
+    return needed + _USUAL_SHORTFALL
+
+
+class _Groups:
+    """Each row's cells in `count` groups by their SNR, and what they tell at each load and power."""
+
+    def __init__(
+        self,
+        snrs: np.ndarray,
+        parts: Sequence[tuple[float, np.ndarray]],
+        powers: np.ndarray,
+        count: int,
+    ) -> None:
+        order, cells = np.argsort(snrs, axis=1), snrs.shape[1]
+        members = np.arange(cells) * min(count, cells) // cells
+        self.members, sizes = members[np.argsort(order, axis=1)], np.bincount(members)
+        self._weights, self._powers = sizes / cells, powers.astype(np.float32)
+
+        def told(noise: np.ndarray | float) -> np.ndarray:
+            each_db = np.take_along_axis(-10 * np.log10(1 / (snrs + 1e-30) + noise), order, 1)
+            means_db = np.add.reduceat(each_db, np.cumsum(sizes) - sizes, axis=1) / sizes
+            steps = np.add.outer(means_db - _SNRS_DB[0], 10 * np.log10(powers)) / _STEP_DB
+            return _fine_curves().take(np.round(steps).astype(int), axis=0, mode="clip")
+
+        total = (1 - sum(share for share, _ in parts)) * told(0.0)
+        for share, noise in parts:
+            total += share * told(noise)
+        self._told = total.swapaxes(2, 3).reshape(*total.shape[:2], -1).astype(np.float32)
+
+    def choose(self, aim: float) -> tuple[np.ndarray, np.ndarray, float, float]:
+        """The most bits at a mean power of 1, if in each row a soft bit tells `aim` on average.
+
+        Gives each group's bits and power, a cell's mean bits, and what a soft bit then tells. Each
+        group has the most of: bits − price × power + (what they tell beyond the aim) / value. The
+        one price, and each row's value, are found by bisection.
+        """
+        loads, powers = np.repeat(_LOADS, len(self._powers)), np.tile(self._powers, len(_LOADS))
+        powers[loads == 0] = 0
+        spare = self._told - np.float32(aim) * loads
+        spare[self._told < _LEAST * aim * loads] = -99
+        rows, groups = np.ogrid[: len(spare), : spare.shape[1]]
+
+        def at(log_price: float) -> np.ndarray:
+            gains = loads - np.float32(np.exp(log_price)) * powers
+
+            def best(log_values: np.ndarray) -> np.ndarray:
+                return np.asarray(np.argmax(spare + np.exp(log_values)[:, None, None] * gains, 2))
+
+            log_values = np.full(len(spare), -5, np.float32)
+            for step in 3 * 0.5 ** np.arange(9, dtype=np.float32):
+                is_met = spare[rows, groups, best(log_values + step)] @ self._weights >= 0
+                log_values += step * is_met
+            return best(log_values)
+
+        log_price = 3.0
+        for step in 4 * 0.5 ** np.arange(10):
+            log_price -= step * (np.mean(powers[at(log_price - step)] @ self._weights) <= 1)
+        chosen = at(log_price)
+        bits = float(np.mean(loads[chosen] @ self._weights))
+        told = float(np.mean(self._told[rows, groups, chosen] @ self._weights))
+        return loads[chosen], powers[chosen], bits, told / max(bits, 1e-30)
+
+
+class Loader:
+    """For a frame whose `parts` are struck by impulses, as `Threat.parts` gives them."""
+
+    def __init__(
+        self, found: Survey, most_power: float, parts: Sequence[tuple[float, np.ndarray]]
+    ) -> None:
+        self._found, self._parts = found, parts
+        self._powers = min(most_power, _MOST_POWER) * 10 ** (_POWERS_DB / 10)
+        some = np.arange(0, found.snrs.size, 1 + found.snrs.size // 1500 | 1)
+        sampled = [(share, noise[some % len(noise)]) for share, noise in parts]
+        self._sample = _Groups(found.snrs.ravel()[None, some], sampled, self._powers, _FEW_GROUPS)
+
+    def promises(
+        self, target: float, aim_for: Callable[[float], float] = first_aim
+    ) -> dict[str, float]:
+        """The bits a sample that each code would carry, at the aim for its threshold."""
+        grid = self._found.grid
+        cells = grid.is_data.sum()
+
+        def promised(rate: str) -> float:
+            # Half the greatest load gives the number of codewords closely enough.
+            aim = aim_for(threshold(rate, target / max(cells * MOST_LOAD / 2 / ldpc.LENGTH, 1)))
+            codewords = cells * self._sample.choose(aim)[2] / ldpc.LENGTH
+            # A frame must hold a whole codeword, with a tenth to spare since this is only a sample.
+            if codewords < 1.1:
+                return 0.0
+            # It ends with its last whole one, and so has the same header for less.
+            filled = max(codewords - 0.5, 1)
+            blocks = grid.most_blocks - (1 - filled / codewords) * cells / grid.is_data[-1].sum()
+            return float(filled * ldpc.code(rate).k / (blocks * grid.period))
+
+        return {rate: promised(rate) for rate in ldpc.RATES}
+
+    def loading(self, aim: float) -> tuple[Loading, float]:
+        """And what it expects a soft bit to tell. That is at least `aim` in every slot, since a
+        short frame meets only a few of them."""
+        snrs = self._found.snrs
+        groups = _Groups(snrs, self._parts, self._powers, min(_GROUPS // len(snrs), 256))
+        bits, power, _, told = groups.choose(aim)
+        bits, power = (np.take_along_axis(each, groups.members, 1) for each in (bits, power))
+        # Power that no further bit can use is margin.
+        power = np.minimum(power / max(power.mean(), 1e-9), self._powers[0])
+        return Loading(bits.astype(np.uint8), power.astype(np.float32)), told
 
 
 def spare_db(snrs: np.ndarray, loads: np.ndarray, rate: str) -> float:
@@ -162,56 +216,3 @@ def even_loading(snrs: np.ndarray, margin: float) -> tuple[np.ndarray, str] | No
                     (loads.astype(np.uint8).reshape(snrs.shape), rate),
                 )
     return chosen
-
-
-def best_rate(
-    found: Survey, most_power: float, target: float = 1e-6, shortfall: float = _FIRST_SHORTFALL
-) -> tuple[float, str]:
-    """The bits a sample that the best code promises, and that code."""
-    grid, sample = found.grid, found.snrs.ravel()[:: 1 + found.snrs.size // 1500 | 1]
-    cells = grid.is_data.sum()
-
-    def promised(rate: str) -> float:
-        told = _threshold(rate, target) + shortfall
-        bits = cells * _loading(sample, told, most_power).bits.mean() if told < _MOST_TOLD else 0
-        # A frame must hold a whole codeword, with a tenth to spare since this is only a sample.
-        carried = (bits > 1.1 * ldpc.LENGTH) * bits * ldpc.code(rate).k / ldpc.LENGTH
-        return float(carried / (grid.most_blocks * grid.period))
-
-    return max((promised(rate), rate) for rate in ldpc.RATES)
-
-
-def load_for(
-    found: Survey, path: Path, target: float, most_power: float, one_tap: bool = False
-) -> Loaded | None:
-    """Sends frames, and aims higher by as much as the worst that can be expected falls short.
-
-    That covers what the survey's means leave out: impulses, switching, and change within a slot.
-    """
-    from scipy.special import ndtri
-
-    grid, shortfall, best = found.grid, _FIRST_SHORTFALL, None
-    frames = max(frames_for(grid, path, 4, 0), 8)
-    promised, rate = best_rate(found, most_power)
-    each = target / max(promised * grid.most_blocks * grid.period / ldpc.code(rate).k, 1)
-    for attempt in range(_ROUNDS):
-        if attempt < 2 or _threshold(rate, each) + shortfall >= _MOST_TOLD:
-            promised, rate = best_rate(found, most_power, each, shortfall)
-        if not promised:
-            break
-        needed = _threshold(rate, each)
-        loading = _loading(found.snrs, needed + shortfall, most_power)
-        framing = Framing(grid, loading)
-        sent = Transmission(framing, PLANNED, rate, path, frames, "tlblock plan")
-        judge = Judge(sent, framing, found.noise, one_tap)
-        if sum(1 for _ in sent.receive(judge)) < frames or not judge.information:
-            break
-        told = np.array(judge.information)
-        lacking = needed - float(min(told.mean() + ndtri(target) * told.std(), told.min()))
-        if lacking <= 0:
-            speed = 8 * sum(len(data) for _, data in sent.sent) / sent.seconds
-            best = best if best and best.bits_per_second >= speed else Loaded(loading, rate, speed)
-            if lacking > -2 * _CLOSE or attempt > 2:
-                break
-        shortfall += lacking + _CLOSE * (1 + max(attempt - 2, 0)) ** 2
-    return best

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -21,10 +22,14 @@ from ...support.units import decibels, format_quantity
 from ..passband import Passband
 from ..settings import SAMPLES_PER_SYMBOL, LinkSettings
 from .grid import FILL, LEVEL, Grid, tapered
-from .loading import Survey, best_rate, frames_for, load_for, survey
+from .impulses import Exposure, Threat
+from .loading import Loader
+from .rehearsal import Loaded, load_for
 from .setup import tones_in
 from .simulation import Path
+from .survey import Survey, frames_for, survey
 
+LOG = logging.getLogger(__name__)
 Band = tuple[float, float]
 
 # Of a tone's mean density. The 2 dB beyond 40 are for tones that are loaded above the mean.
@@ -33,7 +38,12 @@ _SPACINGS = (4, 8, 12, 16, 24, 32)
 _SIZES = (64, 128, 256, 512, 1024, 2048, 4096)
 # A change of shape must promise this much more, since a short survey's figure scatters by as much.
 _WORTHWHILE = 1.004
+# Longer blocks also delay every frame, and take longer to plan.
+_WORTH_LONGER = 1.01
 _MOST_SURVEYS = 14
+# Of the target, the share that lost headers may take.
+_MOST_FOR_HEADERS = 0.75
+_MOST_TARGET = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,10 @@ class Shape:
     taper: int
     zeros: int
     spacing: int
+
+    @property
+    def period(self) -> int:
+        return self.size + self.taper + self.zeros
 
 
 def _passband(channel: Channel, band: Band | None, sounded: Passband | None) -> Passband | None:
@@ -72,6 +86,7 @@ class Designer:
     notches: Sequence[Band]
     limit: float
     slots: int
+    target: float
     one_tap: bool = False
     grid_type: type[Grid] = Grid
 
@@ -83,23 +98,80 @@ class Designer:
             tones = tones[(tones < low - clear) | (tones > high + clear)]
         # Pilots are 3 dB above the data, unless that would break the limit.
         is_free = self.limit * len(tones) * rate / size >= 2 * LEVEL
-        period = size + shape.taper + shape.zeros
         return self.grid_type(
-            period, size, shape.taper, tones, shape.spacing, 2.0 if is_free else 1.0
+            shape.period, size, shape.taper, tones, shape.spacing, 2.0 if is_free else 1.0
         )
 
     def headroom(self, grid: Grid) -> float:
         """The limit over the density of a tone of unit power."""
         return self.limit * len(grid.tones) * self.path.sample_rate / grid.size / LEVEL
 
-    def path_for(self, grid: Grid) -> Path:
-        """Where the limit lowers the level, the noise rises against it."""
-        return replace(self.path, noise=self.path.noise._scaled(1 / min(self.headroom(grid), 1)))
-
-    def survey(self, shape: Shape, cycles: float, blocks: int) -> Survey | None:
+    def survey(self, shape: Shape, cycles: float, blocks: int) -> tuple[Survey | None, Exposure]:
         grid = self.grid(shape)
+        # Where the limit lowers the level, the noise rises against it.
+        noise = self.path.noise._scaled(1 / min(self.headroom(grid), 1))
+        exposure = Exposure(replace(self.path, noise=noise), grid)
         frames = frames_for(grid, self.path, cycles, blocks * self.slots)
-        return survey(grid, self.path_for(grid), self.slots, frames, self.one_tap)
+        return survey(grid, exposure.path, self.slots, frames, self.one_tap), exposure
+
+    def for_headers(self, shape: Shape, is_fixed: bool) -> tuple[float, Survey, Exposure] | None:
+        """The share of headers that is lost, at `shape` or at one that loses far fewer.
+
+        If that is too many, it tries denser pilots, and then blocks so long that the header
+        outlasts the impulses.
+        """
+        best, longest = None, 0.0
+        denser = [replace(shape, spacing=_fours(shape.spacing / 2))] * (shape.spacing > 4)
+        for each in (shape, *denser, *([] if is_fixed else self._steps(shape, "size", 1))):
+            if self.grid(each).head_blocks * each.period < longest:
+                continue
+            found, exposure = self.survey(each, 2, 32)
+            if not found:
+                break
+            lost = exposure.headers_lost(found, self.target, self.one_tap)
+            if not best or 2 * lost < best[0]:
+                best = lost, found, exposure
+            elif each.size > 2 * best[1].grid.size:
+                break
+            if lost <= _MOST_FOR_HEADERS * self.target:
+                return lost, found, exposure
+            # Of those that drown the signal, and are too many to pass over.
+            loud = [kind for kind in exposure.kinds if kind.loudness > 1]
+            longest = max((k.length for k in loud if k.rate * k.length > self.target), default=0)
+        return best
+
+    def load(self, shape: Shape, is_fixed: bool) -> tuple[Survey, Loaded, float] | str:
+        """With the target that it meets; or why there is no plan."""
+        too_noisy = "without a plan, the link's robust mode may still get through"
+        if not (tried := self.for_headers(shape, is_fixed)):
+            return too_noisy
+        (lost, found, exposure), target = tried, self.target
+        cause = (
+            f"the noise wipes out the preamble or header of {lost:.1g} of the frames, "
+            f"whatever they carry{'; longer blocks may help' * is_fixed}"
+        )
+        if lost > _MOST_FOR_HEADERS * target:
+            target = float(f"{2 * lost:.1g}")
+        if target > _MOST_TARGET:
+            return cause
+        threat, most_power = (
+            Threat(exposure, found, target - lost),
+            max(self.headroom(found.grid), 1),
+        )
+        if loaded := load_for(found, threat, target - lost, most_power, self.one_tap):
+            if target > self.target:
+                LOG.warning(
+                    "tlblock: warning: the plan is for a frame error rate of %g, not %g: %s",
+                    *(target, self.target, cause),
+                )
+            return found, loaded, target
+        if threat.parts() and any(Loader(found, most_power, []).promises(target).values()):
+            struck = -np.expm1(-exposure.arrivals(found.grid.most_blocks).sum())
+            return (
+                f"impulses strike {struck:.1g} of the frames, and take more of some than any code "
+                "makes up for; raise the target"
+            )
+        return too_noisy
 
     def promise(self, shape: Shape) -> float:
         # Not worth a survey: a guard of over a quarter of the block, or one with more than half of
@@ -113,12 +185,15 @@ class Designer:
             self.grid(shape)
         except ValueError:
             return 0.0
-        found = self.survey(shape, 1, 12)
-        return best_rate(found, max(self.headroom(found.grid), 1))[0] if found else 0.0
+        found, exposure = self.survey(shape, 1, 12)
+        if not found:
+            return 0.0
+        parts = Threat(exposure, found, self.target).parts()
+        loader = Loader(found, max(self.headroom(found.grid), 1), parts)
+        return max(loader.promises(self.target).values())
 
     def first_shape(self) -> Shape:
-        path = self.path
-        seen = path.band.to_baseband(path.channel) if path.band else path.channel
+        path, seen = self.path, self.path.baseband
         # Echoes as they show away from the band's edges, which ring for longer and matter less.
         bins = 1 << (2 * seen.memory + 64).bit_length()
         spectra = np.fft.fft(seen.coefficients, bins) * np.fft.ifftshift(np.hanning(bins))
@@ -128,25 +203,41 @@ class Designer:
         zeros = min(_fours(last - first + 8), 1024)
         # Blocks of a thirtieth of the mains cycle leak little, and are few enough to be loaded.
         wanted = max(min(32 * zeros, path.sample_rate / path.channel.mains_hz / 30), 8 * zeros)
-        size = min(_SIZES, key=lambda each: abs(np.log(each / wanted)))
+        size = min(_SIZES[1:], key=lambda each: abs(np.log(each / wanted)))
         spacing = max(each for each in _SPACINGS[:4] if each * zeros <= size or each == 4)
         return Shape(size, size // 16 if self.notches else 4, zeros, spacing)
 
     def best_shape(self, is_fixed: bool, shape: Shape) -> Shape:
         """Climbs from `shape`, along one dimension at a time."""
         promises = {shape: self.promise(shape)}
-        for field in ("spacing",) if is_fixed else ("size", "spacing", "zeros", "taper"):
-            for direction in (1, -1):
-                start = shape
-                for other in self._steps(shape, field, direction):
-                    if other not in promises and len(promises) < _MOST_SURVEYS:
-                        promises[other] = self.promise(other)
-                    if promises.get(other, 0) > promises[shape] * _WORTHWHILE:
-                        shape = other
-                    elif promises[shape]:
-                        break
-                if shape != start:
+        if is_fixed:
+            return self._climb(shape, "spacing", promises)
+        shape = self._climb(shape, "size", promises)
+        while True:
+            for field in ("spacing", "zeros", "taper") if self.notches else ("spacing", "zeros"):
+                shape = self._climb(shape, field, promises)
+            # Other pilots and guards may suit another size.
+            before, shape = shape, self._climb(shape, "size", promises)
+            if shape == before:
+                return shape
+
+    def _climb(self, start: Shape, field: str, promises: dict[Shape, float]) -> Shape:
+        shape = start
+        for direction in (1, -1):
+            for other in self._steps(start, field, direction):
+                # A shorter guard can gain no more than the samples that it saves.
+                saved = shape.period / other.period if field == "zeros" else 0
+                if 1 < saved < _WORTHWHILE:
+                    continue
+                if other not in promises and len(promises) < _MOST_SURVEYS:
+                    promises[other] = self.promise(other)
+                gain = _WORTH_LONGER if other.size > shape.size else _WORTHWHILE
+                if promises.get(other, 0) > promises[shape] * gain:
+                    shape = other
+                elif promises[shape]:
                     break
+            if shape != start:
+                break
         return shape
 
     def _steps(self, shape: Shape, field: str, direction: int) -> Iterator[Shape]:
@@ -191,7 +282,7 @@ def make_coded_plan(
     **study: bool | type[Grid],
 ) -> Plan:
     """See `make_link_plan`. `study` has the `Designer`'s baselines."""
-    target = checks.number("target_fer", target_fer, 1e-7, 0.1)
+    target = checks.number("target_fer", target_fer, 1e-7, _MOST_TARGET)
     slots = (
         checks.integer("slots", slots, 1, limits.MAX_SLOTS) if follows_mains(channel, noise) else 1
     )
@@ -208,7 +299,8 @@ def make_coded_plan(
         )
         raise ValueError(f"at this sample rate, the band must lie from {low} to {high}")
     limit = np.inf if density_limit is None else checks.positive("density_limit", density_limit)
-    designer = Designer(path, offsets, _offsets(notches, center, "a notch"), limit, slots, **study)  # type: ignore[arg-type]
+    empty = _offsets(notches, center, "a notch")
+    designer = Designer(path, offsets, empty, limit, slots, target, **study)  # type: ignore[arg-type]
 
     shape, is_fixed = designer.first_shape(), bool(block_length or guard_length)
     if is_fixed:
@@ -217,19 +309,15 @@ def make_coded_plan(
         LinkSettings(block_length=block, guard_length=guard, frame_format=2)
         taper = guard if notches else guard // 4
         shape = Shape(2 * (block - guard), taper, 2 * guard - taper, shape.spacing)
-    found = designer.survey(designer.best_shape(is_fixed, shape), 2, 48)
+    designed = designer.load(designer.best_shape(is_fixed, shape), is_fixed)
     snr_db = decibels(LEVEL * channel.power / noise.variance)
-    if found:
-        headroom = designer.headroom(found.grid)
-        loaded = load_for(
-            found, designer.path_for(found.grid), target, max(headroom, 1), designer.one_tap
-        )
-    if not (found and loaded):
+    if isinstance(designed, str):
         raise ValueError(
-            f"at {snr_db:.1f} dB SNR, no plan carries frames with errors below {target:g}; "
-            "without a plan, the link's robust mode may still get through"
+            f"at {snr_db:.1f} dB SNR, no plan carries frames with errors below {target:g}; {designed}"
         )
 
+    found, loaded, target = designed
+    headroom = designer.headroom(found.grid)
     grid, share = found.grid, min(headroom, 1)
     block, guard = (
         grid.period // SAMPLES_PER_SYMBOL,
@@ -251,5 +339,13 @@ def make_coded_plan(
         loaded.bits_per_second,
         is_for_link=True,
         _link_conditions=Conditions.of(noise, LEVEL * share),
-        _coding=Coding(loaded.rate, grid.taper, grid.spacing, grid.pilot_power, expected, real),
+        _coding=Coding(
+            loaded.rate,
+            grid.taper,
+            grid.spacing,
+            grid.pilot_power,
+            expected,
+            real,
+            loaded.spare_blocks,
+        ),
     )

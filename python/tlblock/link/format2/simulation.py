@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,17 +26,26 @@ _SILENCE = 512
 
 @dataclass(frozen=True)
 class Path:
-    """A line and its noise, as complex samples of the transmitter's own level meet them."""
+    """A line and its noise, as complex samples of the transmitter's own level meet them.
+
+    The mains is `phase_error` cycles ahead of where the transmitter takes it to be.
+    """
 
     channel: Channel
     noise: Noise
     band: Passband | None = None
+    phase_error: float = 0.0
 
     @property
     def sample_rate(self) -> float:
         return self.band.baseband_rate if self.band else self.channel.sample_rate
 
+    @cached_property
+    def baseband(self) -> Channel:
+        return self.band.to_baseband(self.channel) if self.band else self.channel
+
     def carry(self, samples: np.ndarray, seed: int, phase: float) -> np.ndarray:
+        phase += self.phase_error
         sent = self.band.to_real(samples) if self.band else samples
         heard = self.channel.stream(real=bool(self.band), phase=phase).process(sent)
         heard = self.noise.stream(seed, phase).add(heard)
@@ -42,7 +53,10 @@ class Path:
 
 
 class Transmission:
-    """`frames` full frames after an empty one, as a file starts. `label` seeds everything."""
+    """`frames` full frames after an empty one, as a file starts. `label` seeds everything.
+
+    With `most_bytes` they are only as long as that needs. `phase` is the mains' at the start.
+    """
 
     def __init__(
         self,
@@ -53,19 +67,25 @@ class Transmission:
         frames: int,
         label: str,
         message: int = 0,
+        most_bytes: int = 1 << 24,
+        phase: float | None = None,
     ) -> None:
         grid, (seed, start) = framing.grid, random_words(label, 2).tolist()
-        phase, advance = start / 2**32, grid.period * path.channel.mains_hz / path.sample_rate
+        phase = start / 2**32 if phase is None else phase
+        advance = grid.period * path.channel.mains_hz / path.sample_rate
         self.sent: list[tuple[Header, bytes]] = []
+        #: The samples of each frame, as sent.
+        self.spans: list[range] = []
         parts, blocks = [], 0
         for sequence in range(frames + 1):
             longest = framing.longest(sequence, load, rate, phase + blocks * advance, advance)
             data = random_bytes(
-                f"{label} {sequence}", bytes_in(longest) if sequence else 0
+                f"{label} {sequence}", min(bytes_in(longest), most_bytes) if sequence else 0
             ).tobytes()
             header, cells = framing.encode(longest, Fragment(message, 0, len(data), data))
             self.sent.append((header, data))
             parts.append(grid.blocks(cells).ravel())
+            self.spans.append(range(blocks * grid.period, (blocks + header.blocks) * grid.period))
             blocks += header.blocks
         self._rate = path.sample_rate
         #: That the full frames take.
@@ -82,6 +102,13 @@ class Transmission:
             with single_threaded_blas():
                 found = receiver.feed(self._heard[start:done], done >= len(self._heard))
             yield from (each for each in found if each.header.sequence)
+
+
+def with_added(sent: Transmission, noise: Callable[[int], np.ndarray]) -> Transmission:
+    """The same frames in the same noise, plus what `noise` gives for so many samples."""
+    other = copy.copy(sent)
+    other._heard = sent._heard + noise(len(sent._heard))
+    return other
 
 
 class Judge(Demodulator):
