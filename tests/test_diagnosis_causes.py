@@ -160,10 +160,14 @@ def test_coloured_noise_that_follows_the_mains_is_no_signal(hear, rate, real):
         (0, 130_000, {"ends"}),
         (0, 3000, {"ends"}),
         (70_000, None, {"starts late"}),
+        (-1, None, {"starts late"}),
         (50_000, 190_000, {"starts late", "ends"}),
     ],
 )
 def test_a_recording_that_ends_or_starts_late(send, hear, sent, start, stop, words):
+    if start < 0:
+        # Only the empty frames after the last byte are heard.
+        start = -9000 if sent else -200_000
     report = hear(send(sent)[start:stop], 15)()
     assert report["cause"] == "gaps"
     assert set(re.findall("ends|starts late", report["advice"])) == words

@@ -82,6 +82,7 @@ class FileCollector:
         self.settings = settings
         self._message: int | None = None
         self.coverage = Coverage()
+        self._offsets: tuple[int, int] | None = None
         #: Frames of other messages, and frames that lie beyond `max_size`.
         self.foreign_frames = self.oversized_frames = 0
         self.block = link_receiver(settings)
@@ -115,6 +116,7 @@ class FileCollector:
         if fragment.message != self._message:
             self.foreign_frames += 1
             return
+        self._offsets = (self._offsets or (fragment.offset,))[0], fragment.offset
         self.coverage.expect(fragment)
         if fragment.data and self.coverage.add(fragment):
             self._file.seek(fragment.offset)
@@ -135,6 +137,7 @@ class FileCollector:
             samples=self._excerpt.end,
             missing=self.coverage.missing,
             size=self.coverage.total,
+            offsets=self._offsets,
             frames=status["frames"],
             frames_lost=status["frames_lost"],
             frames_unplanned=status["frames_unplanned"],

@@ -55,6 +55,8 @@ class Facts:
     #: As `Coverage` has them.
     missing: Sequence[tuple[int, int | None]]
     size: int | None
+    #: In the message, of the first and the last frame whose headers were read.
+    offsets: tuple[int, int] | None
     #: As the receiver's status has them.
     frames: int
     frames_lost: int
@@ -115,11 +117,13 @@ def cut_short(facts: Facts, heard: range, reach: int, rate: float) -> Diagnosis 
 
     That is, if they hold at most `reach` more than those in which frames were `heard`.
     """
-    if not facts.missing:
+    if not (facts.missing and facts.offsets):
         return None
-    is_late = facts.missing[0][0] == 0 and 0 < (facts.missing[0][1] or 0) != facts.size
-    is_late &= heard.start < reach
-    is_early = facts.missing[-1][1] == facts.size and heard.stop > facts.samples - reach
+    (first, last), (start, stop) = facts.offsets, facts.missing[0]
+    is_late = start == 0 and (first > 0 or stop != facts.size) and heard.start < reach
+    # Frames that follow the last byte have the size for their offset.
+    is_early = facts.missing[-1][1] == facts.size and last != facts.size
+    is_early &= heard.stop > facts.samples - reach
     seconds = format_quantity(facts.samples / rate, "s")
     ends = (
         f"the recording ends, or listening stopped, after {seconds} and before the transmission did"
