@@ -34,6 +34,6 @@ documentation: |-
   Takes 16200 values of log(P(1)/P(0)), as the Soft Demapper gives them, and gives the information bits, one in each byte. A codeword that fails comes out as the best guess, with the tag ldpc_failed on its first bit.
 
   Rate: as in the LDPC Encoder.
-  Iterations: the most that a codeword gets. Decoding stops sooner when the checks hold or nothing improves.
+  Iterations: the most that a codeword gets; two quick ones count as one. Decoding stops sooner when the checks hold or nothing improves.
 
 file_format: 1

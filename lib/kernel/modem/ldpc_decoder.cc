@@ -436,7 +436,7 @@ void quantize(const ldpc_code& code, const float* ratios, T* word)
         value = hn::Min(hn::Max(value, hn::Neg(limit)), limit);
         hn::StoreU(hn::DemoteTo(narrow, hn::NearestInt(value)), narrow, steps + n);
     }
-    for_each_bit(code, [&](int bit, int place) { word[place] = steps[bit]; });
+    arrange(code, steps, word);
 }
 
 ldpc_code::outcome decode_ratios(const ldpc_code& code, const float* ratios, int iterations,

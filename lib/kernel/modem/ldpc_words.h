@@ -27,6 +27,13 @@ void for_each_bit(const ldpc_code& code, Action action)
             action(k + r + q * lane, k + r * ldpc_code::width + lane);
 }
 
+//! From the standard's order.
+template <class T>
+void arrange(const ldpc_code& code, const T* __restrict values, T* __restrict word)
+{
+    for_each_bit(code, [=](int bit, int place) { word[place] = values[bit]; });
+}
+
 //! Sets the signs of the parity from those of the first k elements.
 void add_parity(const ldpc_code& code, int8_t* word);
 
