@@ -50,8 +50,8 @@ class block_resampler:
         self, samples: ArrayLike, offset: complex, timings: ArrayLike, count: int
     ) -> NDArray[np.complex64]: ...
 
-class byte_merge(gr.block):
-    def __init__(self) -> None: ...
+class stream_merge(gr.block):
+    def __init__(self, item_size: int) -> None: ...
 
 class channel:
     def __init__(self, model: channel_model, sample_rate: float, mains_hz: float) -> None: ...
@@ -365,6 +365,86 @@ class limited_correlator:
     def correlate(self, index: int) -> np.ndarray: ...
     def summarise(self, index: int, rows: int, length: int) -> tuple[np.ndarray, np.ndarray]: ...
 
+class line_fitter:
+    def __init__(
+        self,
+        responses: ArrayLike,
+        projectors: ArrayLike,
+        explainers: ArrayLike,
+        weights: ArrayLike,
+        frequencies: ArrayLike,
+        means: ArrayLike,
+        count: float,
+        spare: float,
+    ) -> None: ...
+    def fit(
+        self,
+        gains: ArrayLike,
+        levels: ArrayLike,
+        weights: ArrayLike,
+        times: ArrayLike,
+        sample_time: float,
+        phase: float,
+        hertz: float,
+        covariance: Sequence[float],
+        delay: float,
+        reach: float,
+        gain: float,
+    ) -> dict[str, Any]: ...
+
+class tone_kernels:
+    def __init__(
+        self, period: int, size: int, tones: ArrayLike, window: ArrayLike, first_tap: int
+    ) -> None: ...
+    @property
+    def knot_count(self) -> int: ...
+    @property
+    def knot_spacing(self) -> int: ...
+    def cells(
+        self,
+        samples: ArrayLike,
+        position: float,
+        period: float,
+        phase: float,
+        frequency: float,
+        blocks: int,
+        skipped: int,
+        offset: complex,
+        limit: float,
+        gain: float,
+    ) -> np.ndarray: ...
+    def solve(
+        self,
+        shapes: ArrayLike,
+        knots: ArrayLike,
+        cells: ArrayLike,
+        gains: ArrayLike,
+        known: ArrayLike,
+        amplitudes: ArrayLike,
+        variances: ArrayLike,
+        swings: ArrayLike,
+    ) -> np.ndarray: ...
+    def correlate(
+        self,
+        shapes: ArrayLike,
+        knots: ArrayLike,
+        cells: ArrayLike,
+        gains: ArrayLike,
+        sent: ArrayLike,
+        weights: ArrayLike,
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+
+def block_levels(
+    samples: ArrayLike, starts: ArrayLike, length: int, offset: complex
+) -> tuple[np.ndarray, np.ndarray]: ...
+def squared_misses(
+    cells: ArrayLike, gains: ArrayLike, sent: ArrayLike, variances: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]: ...
+def copy_within(samples: ArrayLike, most: float, out: np.ndarray) -> None: ...
+def steadied(measured: ArrayLike, expected: ArrayLike, freedom: float) -> np.ndarray: ...
+def find_drift(
+    gains: ArrayLike, weights: ArrayLike, frequencies: ArrayLike, most_delay: float
+) -> tuple[float, float]: ...
 def use_repeatable_ffts() -> None: ...
 def instruction_sets() -> list[str]: ...
 def use_instruction_set(name: str) -> None: ...

@@ -87,6 +87,32 @@ void add_scaled(const float* a, float gain, const float* b, float* out, int coun
 //! Counts exactly.
 float dot(const float* a, const float* b, int count);
 
+// Ordinary complex samples (simd_samples.cc).
+
+//! samples[n] = (samples[n] - offset) * first * turn^n. Rounds `count` samples up to 16.
+void derotate(cfloat* samples, int count, cfloat offset, cdouble first, cdouble turn);
+//! Copies exactly `count`, with 0 for any that is not smaller than `most`.
+void copy_within(const float* in, size_t count, float most, float* out);
+
+struct level {
+    cfloat sum;
+    float energy, peak;
+};
+//! Of exactly `count` samples less `offset`. The peak is a power.
+level level_of(const cfloat* samples, int count, cfloat offset);
+
+//! out = a * b.
+void multiply(const float* a, const float* b, float* out, int count);
+//! out = a + j * gain * weights * out, where each real weight stands twice.
+void add_turned(const float* a, float gain, const float* weights, float* out, int count);
+//! out = sum_t amounts[t] * rows[t], for rows of `count` samples, a multiple of 8.
+void mix_rows(const cfloat* amounts, const cfloat* rows, int terms, cfloat* out, int count);
+//! sum conj(a) * weights * b, where each weight stands twice. Rounds `count` samples up to 8.
+cfloat weighted_product(const cfloat* a, const cfloat* b, const float* weights, int count);
+//! errors = |cells - gains * sent|^2 for exactly `count`. Returns the sum of errors / variances.
+float squared_misses(const cfloat* cells, const cfloat* gains, const cfloat* sent,
+                     const float* variances, float* errors, int count);
+
 // Double precision (simd_rows.cc). These count in elements and write exactly `count`, but read
 // up to `padding` elements further along each row.
 

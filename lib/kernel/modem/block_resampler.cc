@@ -1,3 +1,4 @@
+#include "kernel/math/simd.h"
 #include "kernel/require.h"
 #include <gnuradio/tlblock/kernel/block_resampler.h>
 #include <algorithm>
@@ -11,27 +12,6 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::tlblock::kernel::simd::HWY_NAMESPACE {
-
-//! samples[n] = (samples[n] - offset) * first * turn^n. Rounds `count` up to 16.
-void derotate(cfloat* samples, int count, cfloat offset, cdouble first, cdouble turn)
-{
-    constexpr int run = 16;
-    cfloat powers[run], offsets[run];
-    cdouble power = 1;
-    for (int n = 0; n < run; n++, power *= turn) {
-        powers[n] = cfloat(power);
-        offsets[n] = offset;
-    }
-    const auto shift = hn::LoadU(df, floats(offsets));
-    for (int n = 0; n < count; n += run, first *= power) {
-        const factor start(hn::OddEven(hn::Set(df, first.imag()), hn::Set(df, first.real())));
-        float* values = floats(samples + n);
-        for (int i = 0; i < 2 * run; i += float_lanes) {
-            const factor phasor(start.times(hn::LoadU(df, floats(powers) + i)));
-            hn::StoreU(phasor.times(hn::Sub(hn::LoadU(df, values + i), shift)), df, values + i);
-        }
-    }
-}
 
 void interpolate(const cfloat* samples, const float* table, int phases, int taps, double position,
                  double step, cfloat* out, int count)
@@ -62,9 +42,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::tlblock::kernel {
 
 namespace simd {
-HWY_EXPORT(derotate);
 HWY_EXPORT(interpolate);
-static auto chosen_derotate() { return HWY_DYNAMIC_DISPATCH(derotate); }
 static auto chosen_interpolate() { return HWY_DYNAMIC_DISPATCH(interpolate); }
 } // namespace simd
 
@@ -102,8 +80,8 @@ void block_resampler::resample(const cfloat* in, int64_t size, cfloat offset, co
         std::fill(corrected + to, corrected + span + 16, offset);
 
         const double phase = clocks.phase + (first - clocks.position) * clocks.frequency;
-        simd::chosen_derotate()(corrected, span, offset, std::polar(1.0, -two_pi * phase),
-                                std::polar(1.0, -two_pi * clocks.frequency));
+        simd::derotate(corrected, span, offset, std::polar(1.0, -two_pi * phase),
+                       std::polar(1.0, -two_pi * clocks.frequency));
         simd::chosen_interpolate()(corrected, d_table.data(), d_phases, d_taps, fraction,
                                    clocks.step, out + done, length);
     }

@@ -67,8 +67,7 @@ public:
 
     void forecast(int, gr_vector_int& required) override
     {
-        const bool can_go_on =
-            d_sent < d_ready || d_filled == d_wanted || d_finished || d_must_restart;
+        const bool can_go_on = has_unsent() || d_filled == d_wanted || d_finished || d_must_restart;
         for (size_t port = 0; port < required.size(); port++) {
             const bool must_flush = gr::tlblock::upstream_is_done(*this, port);
             required[port] = d_held + !(can_go_on || must_flush);
@@ -81,19 +80,20 @@ public:
         if (std::exchange(d_must_restart, false))
             restart_python();
         const bool ended = !d_finished && gather(offered, inputs);
-        if (!d_finished && d_sent == d_ready && (d_filled == d_wanted || ended))
+        if (!d_finished && !has_unsent() && (d_filled == d_wanted || ended))
             call_python(ended);
-        if (outputs.empty())
-            d_sent = d_ready;
-        if (d_sent == d_ready)
+        d_unsent.resize(std::min(d_unsent.size(), outputs.size()));
+        if (!has_unsent())
             return d_finished ? int(WORK_DONE) : 0;
-        const int count = std::min(room, d_ready - d_sent);
-        for (size_t port = 0; port < outputs.size(); port++) {
-            const size_t size = output_signature()->sizeof_stream_item(port);
-            std::memcpy(outputs[port], d_results[port] + d_sent * size, count * size);
+        for (size_t port = 0; port < d_unsent.size(); port++) {
+            auto& [next, left] = d_unsent[port];
+            const int count = std::min(room, left);
+            const size_t bytes = size_t(count) * output_signature()->sizeof_stream_item(port);
+            std::copy_n(next, bytes, static_cast<char*>(outputs[port]));
+            next += bytes, left -= count;
+            produce(port, count);
         }
-        d_sent += count;
-        return count;
+        return WORK_CALLED_PRODUCE;
     }
 
 private:
@@ -104,10 +104,21 @@ private:
         std::vector<py::function> handlers;
     };
 
+    struct unsent {
+        const char* next;
+        int items;
+    };
+
+    bool has_unsent() const
+    {
+        return std::any_of(d_unsent.begin(), d_unsent.end(), [](auto& each) { return each.items; });
+    }
+
     //! Python's half waits for `general_work`: whoever starts the flowgraph may hold the GIL.
     void restart() override
     {
-        d_held = d_ready = d_sent = 0;
+        d_held = 0;
+        d_unsent.clear();
         // A stream that stopped before Python heard of it changes nothing.
         if (!d_must_restart)
             d_was_cut = !d_finished;
@@ -177,7 +188,7 @@ private:
     {
         std::stable_sort(d_tags.begin(), d_tags.end(), gr::tag_t::offset_compare);
         py::gil_scoped_acquire gil;
-        d_sent = d_ready = 0;
+        d_unsent.clear();
         try {
             py::list inputs;
             for (auto& batch : d_python->inputs)
@@ -200,23 +211,20 @@ private:
     void take_outputs(const py::list& outputs)
     {
         d_python->outputs.clear();
-        d_results.clear();
         for (size_t port = 0; port < outputs.size(); port++) {
             const auto values = py::module::import("numpy").attr("ascontiguousarray")(
                 outputs[port], d_python->output_types.at(port));
             d_python->outputs.push_back(values.cast<py::array>());
-            require_size("each output", d_python->outputs.back(), d_python->outputs[0].size());
-            d_results.push_back(static_cast<const char*>(d_python->outputs.back().data()));
+            const auto& kept = d_python->outputs.back();
+            d_unsent.push_back({static_cast<const char*>(kept.data()), int(kept.size())});
         }
-        if (!outputs.empty() && outputs.size() == d_python->output_types.size())
-            d_ready = d_python->outputs[0].size();
     }
 
     python_side* d_python;
     std::vector<char*> d_batches;
-    std::vector<const char*> d_results;
+    std::vector<unsent> d_unsent;
     std::vector<gr::tag_t> d_tags;
-    int d_wanted = 0, d_filled = 0, d_held = 0, d_ready = 0, d_sent = 0;
+    int d_wanted = 0, d_filled = 0, d_held = 0;
     bool d_finished = false, d_must_restart = false, d_was_cut = false;
 };
 

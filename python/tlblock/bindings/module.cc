@@ -4,7 +4,7 @@ namespace py = pybind11;
 
 void bind_batch_block(py::module& module);
 void bind_blocks(py::module& module);
-void bind_byte_merge(py::module& module);
+void bind_stream_merge(py::module& module);
 void bind_correlator(py::module& module);
 void bind_frame_payload(py::module& module);
 void bind_kernels(py::module& module);
@@ -15,9 +15,11 @@ void bind_matrix_emulator(py::module& module);
 void bind_matrix_equalizer(py::module& module);
 void bind_matrix_noise(py::module& module);
 void bind_noise(py::module& module);
+void bind_pilots(py::module& module);
 void bind_qam(py::module& module);
 void bind_schemes(py::module& module);
 void bind_testbed(py::module& module);
+void bind_tones(py::module& module);
 void bind_watchdog(py::module& module);
 
 PYBIND11_MODULE(_native, module)
@@ -31,13 +33,15 @@ PYBIND11_MODULE(_native, module)
     bind_ldpc(module);
     bind_frame_payload(module);
     bind_link(module);
+    bind_tones(module);
+    bind_pilots(module);
     bind_noise(module);
     bind_qam(module);
     bind_schemes(module);
     bind_blocks(module);
     bind_testbed(module);
     bind_batch_block(module);
-    bind_byte_merge(module);
+    bind_stream_merge(module);
     bind_watchdog(module);
     bind_matrix_emulator(module);
     bind_matrix_equalizer(module);

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +31,8 @@ class _FrameEstimation(Stage):
     def __init__(self, settings: LinkSettings) -> None:
         self._settings = settings
         self._frame_length = FRAME_BLOCKS * settings.block_length
+        #: Called with a function that gives each estimate's message.
+        self.on_estimate: Callable[[Callable[[], Any]], None] = lambda make: None
         self.restart()
 
     @cached_property
@@ -64,6 +67,7 @@ class _FrameEstimation(Stage):
             return Output([samples], tags)
         self.estimate = self._estimate(samples, usable, timings)
         message = estimate_to_pmt(self.estimate, first)
+        self.on_estimate(lambda: message)
         # The estimate goes first, so that the mains tag on the same sample has the last word.
         tags.insert(0, make_tag(first, "channel_estimate", message))
         return Output([samples], tags, [("estimate", message)])

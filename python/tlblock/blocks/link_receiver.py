@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from .. import _native
 from ..link.format1.setup import listening_settings
 from ..link.settings import LinkSettings, require_settings
 from ..model.channel import Channel
+from ..support import checks
 from .frame_decoder import frame_decoder
 from .frame_estimator import frame_estimator
 from .frame_synchronizer import frame_synchronizer
@@ -21,9 +23,15 @@ from .tone_receiver import tone_receiver
 from .trailing_zeros import tz_equalizer_cc
 
 _BUFFER_ITEMS = 1 << 18
-# With more, the synchronizer is the slowest part.
-_THREADS = 2
+# With more, format 1's synchronizer is the slowest part.
+_EQUALIZER_THREADS = 2
 _COUNTS = "frames", "frames_lost", "frames_unplanned"
+
+
+def _publish_estimate(sender: Any, make: Callable[[], Any]) -> None:
+    port = pmt.intern("estimate")
+    if not pmt.is_null(sender.message_subscribers(port)):
+        sender.message_port_pub(port, make())
 
 
 class link_receiver(gr.hier_block2):
@@ -31,9 +39,9 @@ class link_receiver(gr.hier_block2):
 
     Beside those, which take frame format 1, one block takes format 2.
 
-    Samples in, and the bytes of intact frames out; whole messages also on the port "pdus". For
-    format 1, `symbols` adds an output with the equalized symbols, the port "estimate" has the
-    estimator's channel, and `threads` is the equalizer's; by default 2.
+    Samples in, and the bytes of intact frames out; whole messages also on the port "pdus". `symbols`
+    adds an output with the equalized symbols, and the port "estimate" has the estimated channel.
+    `threads` decode format 2's frames, or equalize format 1's blocks; they never change the result.
     """
 
     #: In Hz, for pictures, if it listens to a real passband.
@@ -53,7 +61,10 @@ class link_receiver(gr.hier_block2):
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
             gr.io_signature.makev(len(sizes), len(sizes), sizes),
         )
-        self._tones, settings = tone_receiver(settings), listening_settings(settings)
+        cores = len(os.sched_getaffinity(0))
+        threads = None if threads is None else checks.integer("threads", threads, 1, 64)
+        self._tones = tone_receiver(settings, bool(symbols), threads or cores)
+        settings = listening_settings(settings)
         self.synchronizer = frame_synchronizer(settings)
         other = self._tones._stage
         self.synchronizer._stage.taken = lambda: other.receiver.covered
@@ -64,25 +75,28 @@ class link_receiver(gr.hier_block2):
             settings.guard_length,
             # A single carrier's gain would be wrong for a plan's tones, which need none.
             unbiased=settings.plan is None,
-            threads=min(os.cpu_count() or 1, _THREADS) if threads is None else threads,
+            threads=threads or min(cores, _EQUALIZER_THREADS),
         )
         self.equalizer.set_min_output_buffer(0, _BUFFER_ITEMS)
         self.decoder = frame_decoder(settings)
         self._stage_blocks = [self._tones, self.synchronizer, self.estimator, self.decoder]
-        merge = _native.byte_merge()
+        merge = _native.stream_merge(1)
         self.connect(
             self, self.synchronizer, self.estimator, self.equalizer, self.decoder, merge, self
         )
         self.connect(self, self._tones, (merge, 1))
         if symbols:
-            self.connect(self.equalizer, (self, 1))
-        # A block that takes PDUs ends with the first of its senders, so the last to end sends all.
-        merge.message_port_register_out(pmt.intern("pdus"))
+            either = _native.stream_merge(gr.sizeof_gr_complex)
+            self.connect(self.equalizer, either, (self, 1))
+            self.connect((self._tones, 1), (either, 1))
+        # A block that takes messages ends with the first of its senders, so the last to end sends all.
+        for port in "pdus", "estimate":
+            merge.message_port_register_out(pmt.intern(port))
+            _native.expose_port(self.to_basic_block(), merge, port, is_input=False)
         self.decoder._stage.on_pdu = other.on_pdu = partial(
             merge.message_port_pub, pmt.intern("pdus")
         )
-        for block, port in ((merge, "pdus"), (self.estimator, "estimate")):
-            _native.expose_port(self.to_basic_block(), block, port, is_input=False)
+        self.estimator._stage.on_estimate = other.on_estimate = partial(_publish_estimate, merge)
 
     def status(self) -> dict[str, Any]:
         """Lock, offsets, mains frequency, SNR, frame counts and any error; see docs/link.md."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,23 +12,29 @@ import numpy as np
 from ..estimation.blas import single_threaded_blas
 from ..link.format2.demodulator import Demodulator, Reception
 from ..link.format2.grid import PREAMBLE_BLOCKS
+from ..link.format2.memory import LEARNING_CYCLES
 from ..link.format2.receiver import Receiver
 from ..link.format2.setup import framing_for
 from ..link.fragments import Fragment, Frame
 from ..link.settings import LinkSettings
 from ..model.channel import Channel
-from ..support.units import decibels
+from ..support.units import decibels, squared
+from .channel_messages import channel_to_pmt
 from .delivery import Delivery
 from .stage import Batch, Output, StageBlock
 
 _JUDGED_FRAMES = 64
-# Figures for the status come from one cell in this many.
-_THINNING = 11
+# Figures for the status come from about this many of a frame's cells, which gives them to 0.1 dB.
+_JUDGED_CELLS = 2000
 
 
 class _ToneReception(Delivery):
-    def __init__(self, settings: LinkSettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: LinkSettings, symbols: bool, threads: int) -> None:
+        self.settings, self._threads = settings, threads
+        self.outputs = (np.uint8, np.complex64)[: 1 + symbols]
+        self.receiver: Receiver
+        #: Called with a function that makes the message of an estimate.
+        self.on_estimate: Callable[[Callable[[], Any]], None] = lambda make: None
         self._framing, self._noise = framing_for(settings)
         self.grid = self._framing.grid
         #: The latest frame with data, or else the latest; and recent ones' signal and noise.
@@ -41,7 +48,13 @@ class _ToneReception(Delivery):
 
     def restart(self) -> None:
         super().restart()
-        self.receiver = Receiver(Demodulator(self._framing, self._noise), self.settings.sample_rate)
+        settings, demodulator = self.settings, Demodulator(self._framing, self._noise)
+        if hasattr(self, "receiver"):
+            self.receiver.close()
+        planned = settings.plan and not settings.mains_hz and (settings.plan.mains_hz,)
+        mains_hz = planned or settings.nominal_mains
+        self.receiver = Receiver(demodulator, settings.sample_rate, None, mains_hz, self._threads)
+        self._estimate_due = 0.0
         self.batch_size = self.receiver.wanted
 
     def process(self, batch: Batch) -> Output:
@@ -49,20 +62,54 @@ class _ToneReception(Delivery):
         with single_threaded_blas():
             found = self.receiver.feed(batch.samples, batch.is_last)
         self.batch_size = self.receiver.wanted
-        return self.deliver(map(self._frame, found))
+        output = self.deliver(map(self._frame, found))
+        if found and len(self.outputs) > 1:
+            output.streams = output.streams or [np.zeros(0, np.uint8)]
+            output.streams.append(np.concatenate([_symbols(each) for each in found]))
+        start = (
+            self.latest.start
+            if any(each is self.latest for each in found) and self.latest
+            else None
+        )
+        if start is not None and (start >= self._estimate_due or not self.receiver.is_locked):
+            cycle = self.settings.sample_rate / min(self.settings.nominal_mains)
+            self._estimate_due = start + LEARNING_CYCLES * cycle
+            self.on_estimate(self._estimate_message)
+        return output
+
+    def line(self) -> tuple[Channel, float] | None:
+        """The line, which holds only in the band of its tones, and the noise's variance. Its mains
+        phase is 0 at the latest frame's start."""
+        latest, grid = self.latest, self.grid
+        if not (latest and latest.equalized and latest.line):
+            return None
+        scale = grid.amplitude * latest.scale
+        line = self.receiver.memory.channel(latest.line.mean, latest.start, scale)
+        variance = float(latest.equalized.variances.mean()) / latest.scale**2
+        return line, variance * grid.size / grid.period
+
+    def _estimate_message(self) -> Any:
+        found = self.line()
+        assert found and self.latest
+        return channel_to_pmt(found[0], noise_variance=found[1], sample=self.latest.start)
 
     def _frame(self, found: Reception) -> Frame:
         self.on_reception(found)
-        header, error_power, some = found.header, 1.0, np.s_[PREAMBLE_BLOCKS:, ::_THINNING]
+        header, error_power = found.header, 1.0
         if found.equalized and found.layout:
-            if header.length or not self.latest:
-                self.latest = found
-            gains = np.abs(found.equalized.gains[some]) ** 2
-            noise = found.equalized.variances if found.errors is None else found.errors
-            self.powers.append((float(gains.sum()), float(noise[some].sum())))
-            amplitudes = found.layout.amplitudes[some]
+            if self.latest and header.length and not self.latest.header.length:
+                # Empty frames count only until there is data, which is what the figures are for.
+                self.powers.clear()
+            is_judged = header.length or not (self.latest and self.latest.header.length)
+            self.latest = found if is_judged else self.latest
+            some = _judged_cells(header.blocks, len(self.grid.tones))
+            gains = squared(found.equalized.gains.take(some))
+            noise = (found.equalized.variances if found.errors is None else found.errors).take(some)
+            weight = bool(is_judged) * header.blocks / len(some) / found.scale**2
+            self.powers.append((weight * float(gains.sum()), weight * float(noise.sum())))
+            amplitudes = found.layout.amplitudes_at(some)
             if found.errors is not None and amplitudes.any():
-                errors = found.errors[some] / (gains + 1e-30)
+                errors = noise / (gains + 1e-30)
                 error_power = float(errors[amplitudes > 0].sum() / np.sum(amplitudes**2))
         return Frame(
             header.sequence,
@@ -75,37 +122,47 @@ class _ToneReception(Delivery):
         )
 
 
+@lru_cache(maxsize=32)
+def _judged_cells(blocks: int, tones: int) -> np.ndarray:
+    """Spread evenly over the blocks after the preamble, and by the golden ratio over the tones."""
+    count = np.arange(_JUDGED_CELLS)
+    rows = PREAMBLE_BLOCKS + count * (blocks - PREAMBLE_BLOCKS) // _JUDGED_CELLS
+    return np.asarray(rows * tones + (count * 0.618034 % 1 * tones).astype(int))
+
+
+def _symbols(found: Reception, only_commonest: bool = False) -> np.ndarray:
+    """The data cells, equalized to unit energy."""
+    if not (found.equalized and found.layout and found.layout.room):
+        return np.zeros(0, np.complex64)
+    loads = found.layout.loads
+    is_chosen = loads == np.bincount(loads[loads > 0]).argmax() if only_commonest else loads > 0
+    return np.asarray(found.equalized.symbols(found.layout.amplitudes)[0][is_chosen])
+
+
 class tone_receiver(StageBlock):
-    """Samples in; bytes and PDUs out, as from a frame decoder."""
+    """Samples in; bytes and PDUs out, as from a frame decoder. With `symbols`, those too."""
 
     _stage: _ToneReception
 
-    def __init__(self, settings: LinkSettings) -> None:
-        super().__init__(_ToneReception(settings))
+    def __init__(self, settings: LinkSettings, symbols: bool, threads: int) -> None:
+        super().__init__(_ToneReception(settings, symbols, threads))
 
     def symbols(self) -> np.ndarray:
         """The latest frame's data cells, equalized; of a plan's, those with the commonest load."""
         latest = self._stage.latest
-        if not (latest and latest.equalized and latest.layout and latest.layout.room):
-            return np.zeros(0, np.complex64)
-        loads = latest.layout.loads
-        symbols, _ = latest.equalized.symbols(latest.layout.amplitudes)
-        return np.asarray(symbols[loads == np.bincount(loads[loads > 0]).argmax()])
+        return _symbols(latest, only_commonest=True) if latest else np.zeros(0, np.complex64)
 
     def line(self) -> tuple[Channel, float] | None:
-        """The latest frame's mean line, which holds only in its band, and the noise's variance."""
-        stage, grid = self._stage, self._stage.grid
-        if not (stage.latest and (found := stage.latest.equalized)) or stage.latest.taps is None:
-            return None
-        taps = stage.latest.taps / grid.amplitude
-        line = Channel.from_taps(taps, stage.settings.sample_rate, delay=len(taps) // 2)
-        return line, float(found.variances.mean()) * grid.size / grid.period
+        return self._stage.line()
 
     def line_gain(self) -> float:
         """The mean power gain over the tones."""
         latest = self._stage.latest
         assert latest and latest.equalized
-        return float(np.mean(np.abs(latest.equalized.gains) ** 2)) / self._stage.grid.amplitude**2
+        return (
+            float(np.mean(np.abs(latest.equalized.gains) ** 2))
+            / (self._stage.grid.amplitude * latest.scale) ** 2
+        )
 
     def status(self) -> dict[str, Any]:
         stage, clocks, powers = self._stage, self._stage.receiver.clocks, list(self._stage.powers)
@@ -115,7 +172,7 @@ class tone_receiver(StageBlock):
             "locked": stage.receiver.is_locked,
             "carrier_offset_hz": clocks and clocks.frequency * stage.settings.sample_rate,
             "clock_offset_ppm": clocks and (clocks.period / stage.grid.period - 1) * 1e6,
-            "mains_hz": None,
+            "mains_hz": stage.receiver.memory.mains_hz,
             "snr_db": decibels(signal) - decibels(noise) if powers else None,
             **stage.counts(),
         }

@@ -62,7 +62,10 @@ class Station:
     def _start(self, first_plan: int) -> None:
         demodulator = Demodulator(self._robust)
         self._receiver = Receiver(
-            demodulator, self._rate, lambda header: header.message in self._names
+            demodulator,
+            self._rate,
+            lambda header: header.message in self._names,
+            self._settings.nominal_mains,
         )
         slot = self._latency + self._receiver.delay + 2 * self.step
         self._turns = Turns(self._rate, slot, self._latency + self.step, self._dice)

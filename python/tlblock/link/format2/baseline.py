@@ -13,6 +13,6 @@ class CyclicGrid(Grid):
     def _window(self) -> np.ndarray:
         return np.ones(self.period, np.float32)
 
-    def fold(self, blocks: np.ndarray) -> np.ndarray:
-        guard = self.period - self.size
-        return np.roll(blocks[..., guard:], guard, axis=-1)
+    @property
+    def skipped(self) -> int:
+        return self.period - self.size

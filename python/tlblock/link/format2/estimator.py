@@ -11,115 +11,110 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import _native
 from .grid import PREAMBLE_BLOCKS, STAGGER, Grid
+from .line import FLOOR, FrameLine, Look, with_preamble
+from .pilots import (
+    Pilots,
+    Shapes,
+    by_block,
+    by_comb,
+    quantile,
+    row_products,
+    through,
+)
+from .taps import Taps
 
-# Taps either side of the trailing zeros, for the ringing of the band's edges.
-_SPARE_TAPS = 5
 # The rest of a block's pilots measure its noise.
 _FITTED_SHARE = 0.7
-# No line is known better than this, in power, which keeps a clean signal well conditioned.
-_FLOOR = 1e-6
 # A choice: each round makes the taps sparser, and costs an inverse.
 _PROFILE_ROUNDS = 3
+# Of one block's noise. Shapes down to 6 dB under it still show over a frame's blocks.
+_FAINTEST = 1 / 4
 
 
 @dataclass(frozen=True)
-class LineEstimate:
-    gains: np.ndarray
-    #: What multiplies the expected noise in each block, with the error of `gains` included.
-    loudness: np.ndarray
-    #: The still part, from `Estimator.first_tap` on.
-    taps: np.ndarray
-
-
-def rows_of(comb: int) -> slice:
-    return slice(PREAMBLE_BLOCKS + comb, None, STAGGER)
+class FrameEstimate:
+    line: FrameLine
+    #: Each tap's expected power, and the usual noise in a block.
+    profile: np.ndarray
+    variance: float
 
 
 class Estimator:
     def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        count = min(grid.zeros + 2 * _SPARE_TAPS + 1, grid.size * STAGGER // grid.spacing)
-        self.first_tap = (grid.zeros - count + 1) // 2
-        lags = self.first_tap + np.arange(count)
-        self._delays = np.exp(-2j * np.pi * np.outer(grid.tones, lags) / grid.size)
-        self._columns = np.concatenate(grid.combs)
-        self._at_pilots = self._delays[self._columns]
-        self._apart = np.subtract.outer(lags, lags) % grid.size
-        self._splits = np.cumsum([len(comb) for comb in grid.combs])[:-1]
+        self.grid, self.pilots, self.taps = grid, Pilots(grid), Taps(grid)
+        self._at_pilots = self.pilots.of(self.taps.responses)
 
-    def pilots(self, cells: np.ndarray) -> list[np.ndarray]:
-        """For each comb, the line's gains as each of its blocks shows them."""
-        known = self._grid.known[: len(cells)]
-        combs = enumerate(self._grid.combs)
-        return [cells[rows_of(n), comb] / known[rows_of(n), comb] for n, comb in combs]
-
-    def estimate(self, cells: np.ndarray, noise: np.ndarray) -> LineEstimate:
-        """`noise` is each cell's expected variance, up to a factor for each block."""
-        grid, blocks = self._grid, len(cells)
-        levels = noise[:, :: STAGGER + 1].mean(axis=1)
-        spectrum = (1 / levels) @ noise / blocks
-        weights = np.split(grid.pilot_power / spectrum[self._columns].astype(float), self._splits)
-        pilots = self.pilots(cells)
-        power = self._by_block([np.abs(z) ** 2 @ w / len(w) for z, w in zip(pilots, weights)])
-        floor = _FLOOR * np.median(power) + 1e-30
+    def estimate(self, look: Look) -> FrameEstimate:
+        gains, levels, count = look.gains, look.noise.levels[PREAMBLE_BLOCKS:], self.pilots.count
+        weights, blocks = self.pilots.weights(look.noise.spectrum), len(gains)
+        each = by_block(weights, blocks)
+        power = row_products(gains * each, gains) / count
+        floor = FLOOR * quantile(power) + 1e-30
 
         # Changes from one look to the next bound the noise, and excess power shows an impulse.
         # Three medians is a choice, which leaves room for the line's own swing.
-        changes = [
-            np.abs(np.diff(z, axis=0)) ** 2 @ w / (2 * len(w)) for z, w in zip(pilots, weights)
-        ]
-        rough = (
-            np.median(np.concatenate(changes)) + floor + np.maximum(power - 3 * np.median(power), 0)
-        )
-        taps, profile = self._still(pilots, weights, rough, None)
-        rest = [
-            z - still for z, still in zip(pilots, np.split(self._at_pilots @ taps, self._splits))
-        ]
+        changes = gains[STAGGER:] - gains[:-STAGGER]
+        usual = quantile(row_products(changes * each[STAGGER:], changes)) / (2 * count) + floor
+        rough = usual + np.maximum(power - 3 * quantile(power), 0)
+        taps, profile = self._still(gains, weights, rough, None)
+        rest = gains - by_block(taps.astype(np.complex64) @ self._at_pilots, blocks)
 
-        shapes = self._shapes(profile, np.concatenate(weights), float(np.median(rough)))
-        amounts, misfit = self._fit(rest, weights, shapes)
-        spare = min(map(len, weights)) - shapes.shape[1]
-        variances = _steadied(misfit + floor, levels[PREAMBLE_BLOCKS:], spare)
+        shapes = self.shapes(profile, weights, _FAINTEST * usual)
+        amounts = shapes.fit(rest)
+        amounts += shapes.fit(rest - through(amounts, shapes.at_pilots))
+        rest -= through(amounts, shapes.at_pilots)
+        spare = max(count - len(shapes.responses), 1)
+        variances = _native.steadied(row_products(rest * each, rest) / spare + floor, levels, spare)
         amounts, freedom = _denoised(amounts, variances)
 
-        varying = np.split(self._at_pilots @ shapes, self._splits)
-        rest = [z - amounts[n::STAGGER] @ varying[n].T for n, z in enumerate(pilots)]
+        rest = gains - through(amounts, shapes.at_pilots)
         taps, _ = self._still(rest, weights, variances, profile)
-        responses = (self._delays @ np.column_stack([shapes, taps])).T.astype(np.complex64)
-        amounts = np.column_stack([amounts, np.ones(len(amounts))]).astype(np.complex64)
-        # The preamble has no pilots, and takes after the block that follows it.
-        before = (PREAMBLE_BLOCKS, 0)
-        gains = np.pad(amounts, (before, (0, 0)), "edge") @ responses
-        error = (freedom + shapes.shape[1]) / (sum(z.size for z in pilots) * grid.pilot_power)
-        loudness = np.pad(variances, before, "edge") / levels * (1 + error)
-        return LineEstimate(gains, loudness.astype(np.float32), taps)
+        energies, mixes = np.linalg.eigh(amounts.conj().T @ amounts)
+        mixes = mixes[:, energies > 1e-3 * blocks * usual]
+        still = taps.astype(np.complex64) @ self.taps.responses
+        responses = np.vstack([still, mixes.conj().T @ shapes.responses])
+        amounts = np.column_stack([np.ones(blocks, np.complex64), amounts @ mixes])
+        error = (freedom + len(shapes.responses)) / (blocks * count * self.grid.pilot_power)
+        loudness = with_preamble(variances / levels * np.float32(1 + error))
+        return FrameEstimate(
+            self._line(responses, with_preamble(amounts), loudness), profile, usual
+        )
 
-    @staticmethod
-    def _by_block(by_comb: list[np.ndarray]) -> np.ndarray:
-        joined = np.empty((sum(map(len, by_comb)), *by_comb[0].shape[1:]), by_comb[0].dtype)
-        for comb, rows in enumerate(by_comb):
-            joined[comb::STAGGER] = rows
-        return joined
+    def _line(self, responses: np.ndarray, amounts: np.ndarray, loudness: np.ndarray) -> FrameLine:
+        """Within a block, each amount follows the quartic whose means fit five blocks."""
+        grid = self.grid
+        ends = 2 * amounts[0] - amounts[2:0:-1], amounts, 2 * amounts[-1] - amounts[-2:-4:-1]
+        padded = np.concatenate(ends)
+        farther, behind, near, far = (padded[n : n + len(amounts)] for n in (0, 1, 3, 4))
+        slopes = (near - behind) * (17 / 24) - (far - farther) * (5 / 48)
+        bends = (near + behind) * (3 / 4) - (far + farther) / 16 - amounts * (11 / 8)
+        # The mean square of the time from a transform's middle, in blocks.
+        spread = (grid.size / grid.period) ** 2 / 12
 
-    def _gram(self, weights: np.ndarray) -> np.ndarray:
-        spread = np.zeros(self._grid.size)
-        spread[self._grid.tones[self._columns]] = weights
-        return np.asarray(np.fft.ifft(spread, norm="forward")[self._apart])
+        def deviations(rows: np.ndarray, samples: np.ndarray) -> np.ndarray:
+            times = ((samples - self.taps.middle(responses[0])) / grid.period).astype(np.float32)
+            return np.asarray(
+                slopes[rows, :, None] * times + bends[rows, :, None] * (times**2 - spread)
+            )
+
+        return FrameLine(responses, amounts, np.abs(slopes) ** 2 * spread, deviations, loudness)
 
     def _still(
         self,
-        pilots: list[np.ndarray],
-        weights: list[np.ndarray],
+        gains: np.ndarray,
+        weights: np.ndarray,
         variances: np.ndarray,
         profile: np.ndarray | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Taps, and each one's expected power, by MacKay's rule for sparse Bayesian learning."""
-        trust = [1 / variances[comb::STAGGER] for comb in range(STAGGER)]
-        sums = np.concatenate([t @ z * w for t, z, w in zip(trust, pilots, weights)])
-        totals = np.concatenate([t.sum() * w for t, w in zip(trust, weights)])
-        gram, matched = self._gram(totals), (sums.conj() @ self._at_pilots).conj()
-        power = np.sum(np.abs(sums) ** 2 / totals) / totals.sum() + 1e-30
+        trust = 1 / variances.astype(float)
+        sums = by_comb(gains.astype(complex), trust) * weights
+        totals = by_comb(np.ones((len(gains), 1)), trust) * weights
+        gram = self.taps.gram(self.pilots.columns, totals)
+        matched = self.taps.matched(self.pilots.columns, sums)
+        power = np.sum(np.abs(sums) ** 2 / (totals + 1e-300)) / totals.sum() + 1e-30
         rounds = _PROFILE_ROUNDS if profile is None else 1
         if profile is None:
             profile = np.abs(matched / totals.sum()) ** 2 + power / len(gram) / 10
@@ -131,47 +126,20 @@ class Estimator:
             near = (0.2, 0.6, 0.2)
             determined = np.convolve(1 - inverse.diagonal().real, near, "same")
             profile = np.convolve(np.abs(taps) ** 2, near, "same") / np.maximum(determined, 1e-3)
-            profile = profile + _FLOOR * power / len(gram)
+            profile = profile + FLOOR * power / len(gram)
         return taps, profile
 
-    def _shapes(self, profile: np.ndarray, weights: np.ndarray, variance: float) -> np.ndarray:
-        """Columns of taps in which the line is likely to vary, orthonormal over a block's pilots."""
+    def shapes(self, profile: np.ndarray, weights: np.ndarray, faintest: float) -> Shapes:
+        """Those in which the line is likely to vary, orthonormal over a block's pilots."""
         # What varies comes with the echoes that are there, or a little after them.
         roots = np.sqrt(np.convolve(profile, np.hanning(9)[1:-1] / 4, "same"))
-        values, vectors = np.linalg.eigh(self._gram(weights / STAGGER) * np.outer(roots, roots))
-        most = int(_FITTED_SHARE * min(map(len, self._grid.combs)))
-        # Shapes down to 6 dB under one block's noise still show over many blocks.
-        count = int(np.clip(np.count_nonzero(values > variance / 4), 2, most))
+        gram = self.taps.gram(self.pilots.columns, weights / STAGGER)
+        values, vectors = np.linalg.eigh(gram * np.outer(roots, roots))
+        most = int(_FITTED_SHARE * min(map(len, self.grid.combs)))
+        count = min(max(np.count_nonzero(values > faintest), 2), most)
         scales = np.sqrt(np.maximum(values[-count:], 1e-12 * values[-1]) + 1e-300)
-        return np.asarray(roots[:, None] * vectors[:, -count:] / scales)
-
-    def _fit(
-        self, pilots: list[np.ndarray], weights: list[np.ndarray], shapes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each block's amounts of the shapes, and the variance of what they leave."""
-        amounts, misfits, count = [], [], shapes.shape[1]
-        for z, w, basis in zip(pilots, weights, np.split(self._at_pilots @ shapes, self._splits)):
-            weighted = basis.conj().T * w
-            # The ridge holds a shape that one comb happens to miss.
-            amounts.append(z @ np.linalg.solve(weighted @ basis + 1e-3 * np.eye(count), weighted).T)
-            misfits.append(np.abs(z - amounts[-1] @ basis.T) ** 2 @ w / (len(w) - count))
-        return self._by_block(amounts), self._by_block(misfits)
-
-
-def _steadied(measured: np.ndarray, expected: np.ndarray, freedom: int) -> np.ndarray:
-    """Variances from `freedom` cells each, moved towards what was expected by their own scatter."""
-    logs = np.log(measured / expected)
-    # The median of a mean of exponentials lies this far below its expectation. Its logarithm
-    # scatters by 1/√freedom, and 1.5 of those are put down to luck.
-    usual, scatter = np.median(logs) + 1 / (3 * freedom), 1.5 / np.sqrt(freedom)
-    away = logs - usual
-    # A low reading is more often luck than quiet, and believing it does more harm.
-    away = np.where(
-        away > 0,
-        away * np.maximum(1 - (scatter / (away + 1e-9)) ** 2, 0),
-        np.minimum(away + 2 * scatter, 0),
-    )
-    return np.asarray(expected * np.exp(usual + away))
+        taps = (roots[:, None] * vectors[:, -count:] / scales).T.astype(np.complex64)
+        return Shapes(self.pilots, taps @ self.taps.responses, weights)
 
 
 def _denoised(amounts: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, float]:
@@ -180,24 +148,42 @@ def _denoised(amounts: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, f
     They are expanded in time by smoothness, in modes where the noise stays white. Each octave of
     those is of low rank, and takes Gavish and Donoho's shrinkage of its singular values.
     """
+    from scipy import fft
     from scipy.linalg import eigh_tridiagonal
 
-    typical = np.median(variances)
-    relative = np.clip(variances / typical, 1e-4, 1e6)
+    typical = quantile(variances)
+    relative = np.clip(variances.astype(float) / typical, 1e-4, 1e6)
+    # Noise this even adds under a twentieth to the error if it is taken for steady.
+    if relative.mean() * np.mean(1 / relative) < 1.05:
+        scales = np.float32(np.sqrt(variances.mean()))
+        expanded = fft.dct(amounts / scales, axis=0, norm="ortho")
+        freedom = _shrink(expanded)
+        return fft.idct(expanded, axis=0, norm="ortho") * scales, freedom
     deviations = np.sqrt(relative)
     neighbours = np.pad(np.full(len(amounts) - 2, 2.0), 1, constant_values=1)
     modes = eigh_tridiagonal(neighbours * relative, -deviations[1:] * deviations[:-1])[1]
-    scales = deviations[:, None] * np.sqrt(typical)
-    expanded, freedom, start = modes.T @ (amounts / scales), 0.0, 0
+    modes, scales = modes.astype("f4"), (deviations[:, None] * typical**0.5).astype("f4")
+    expanded = modes.T @ (amounts / scales)
+    freedom = _shrink(expanded)
+    return modes @ expanded * scales, freedom
+
+
+def _shrink(expanded: np.ndarray) -> float:
+    freedom, start = 0.0, 0
     while start < len(expanded):
         stop = max(2 * start, 4)
         stop = stop if 4 * len(expanded) >= 5 * stop else len(expanded)
         band = expanded[start:stop]
+        ratio, start = min(band.shape) / max(band.shape), stop
+        least = (1 + ratio**0.5) ** 2 * max(band.shape)
+        # No singular value can stand out of a band that holds little more than noise would.
+        if np.vdot(band, band).real < band.size + (least - max(band.shape)) / 2:
+            band[:] = 0
+            continue
         left, values, right = np.linalg.svd(band, full_matrices=False)
-        ratio, squares = min(band.shape) / max(band.shape), values**2 / max(band.shape) + 1e-30
+        squares = values.astype(float) ** 2 / max(band.shape) + 1e-30
         excess = np.sqrt(np.maximum((squares - ratio - 1) ** 2 - 4 * ratio, 0)) / squares
-        kept = np.where(squares > (1 + np.sqrt(ratio)) ** 2, excess, 0)
+        kept = np.where(values**2 > least, excess, 0)
         band[:] = (left * (values * kept)) @ right
         freedom += kept.sum() * (sum(band.shape) - kept.sum())
-        start = stop
-    return modes @ expanded * scales, float(freedom)
+    return float(freedom)

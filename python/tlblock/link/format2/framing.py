@@ -42,6 +42,12 @@ class Layout:
     def amplitudes(self) -> np.ndarray:
         return self._in_cells(self._tables.amplitudes)
 
+    def amplitudes_at(self, places: np.ndarray) -> np.ndarray:
+        """Of some cells, counted block by block."""
+        rows, columns = np.divmod(places, self._tables.loads.shape[1])
+        amplitudes = self._tables.amplitudes[self._slots[rows], columns]
+        return np.asarray(amplitudes * self._tables.is_data.take(places))
+
     def _in_cells(self, table: np.ndarray) -> np.ndarray:
         return np.asarray(table[self._slots] * self._tables.is_data[: len(self._slots)])
 

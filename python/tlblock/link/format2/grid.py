@@ -116,8 +116,7 @@ class Grid:
     def blocks(self, cells: np.ndarray) -> np.ndarray:
         return self._synthesizer.synthesize(cells, self.period - len(self.window))
 
-    def fold(self, blocks: np.ndarray) -> np.ndarray:
-        """Adds each block's end to its start, which makes a still line's echoes circular."""
-        folded = blocks[..., : self.size].copy()
-        folded[..., : self.period - self.size] += blocks[..., self.size :]
-        return folded
+    @property
+    def skipped(self) -> int:
+        """The first samples of a block, which a receiver leaves out."""
+        return 0

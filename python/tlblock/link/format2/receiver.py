@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from ...support.units import squared
-from ...sync.resampling import Clocks, Received, Resampler, interpolator
+from ...model.mains import nominal_mains
+from ...sync.resampling import Clocks
 from . import timing
-from .demodulator import Demodulator, Reception
+from .demodulator import Arrival, Demodulator, Reception
+from .grid import PREAMBLE_BLOCKS
 from .header import Header
+from .memory import LineMemory
+from .schedule import Schedule
 from .search import Search
+from .stream import Stream
 
-# An interpolator that is good to 70 dB over 90 % of the band.
-_TAPS, _BETA = 48, 7
-# The clocks and the DC offset are means over about this many of the longest frames.
-_REMEMBERED_FRAMES = 8
-# Of a strong block's mean power. Gaussian samples exceed it once in 10¹⁰; wiping one out by
-# mistake costs its block all but 13 dB.
-_IMPULSE = 26.0
+# The clocks and the DC offset are means over this many of the longest frames, or over this many
+# seconds if that is longer, in which the line's own swing averages out.
+_REMEMBERED_FRAMES, _REMEMBERED_SECONDS = 8, 0.4
+# In cycles over a frame: the most drift of the carrier, or of the band's edge, that a short frame
+# leaves to its estimators once the clocks are known. The line itself can mimic as much.
+_LINE_DRIFT = 0.35
+# In seconds. Over a mains cycle and a half, a steady drift is the clocks' doing.
+_LONG_FRAME = 0.03
+# Preambles that agree this well have not moved by half a sample.
+_UNMOVED = 0.8
 
 Waiting = Generator[int, None, None]
 
@@ -31,6 +37,7 @@ class Receiver:
     """Its steps are generators, which yield the sample up to which they need the stream.
 
     `is_own` is for an end that takes turns. It passes over those frames, and expects none to follow another.
+    It looks for the mains around `mains_hz`.
     """
 
     def __init__(
@@ -38,12 +45,17 @@ class Receiver:
         demodulator: Demodulator,
         sample_rate: float,
         is_own: Callable[[Header], bool] | None = None,
+        mains_hz: Sequence[float] = nominal_mains(None),
+        threads: int = 1,
     ) -> None:
         self._is_own = is_own
         self.demodulator, self._grid = demodulator, demodulator.grid
         self._search = Search(self._grid, sample_rate)
-        self._resampler = Resampler(partial(interpolator, taps=_TAPS, beta=_BETA), _TAPS)
-        self._received = Received(np.zeros(0, np.complex64))
+        self._rate, kernels = sample_rate, demodulator.equalizer.kernels
+        self._stream = Stream(self._grid, kernels)
+        mains_hz = mains_hz if demodulator.keeps_model else ()
+        self.memory = LineMemory(demodulator.estimator, sample_rate, mains_hz, kernels.knot_spacing)
+        self._schedule = Schedule(demodulator, self.memory, threads, holds=not is_own)
         #: Those of the latest frame, and the samples from the first frame of its run to its end.
         self.clocks: Clocks | None = None
         self.covered = range(0)
@@ -51,17 +63,23 @@ class Receiver:
         #: How often the signal came back after a frame that was cut short.
         self.breaks = 0
         self._clock_weight = self._offset_weight = 0.0
+        longest = self._grid.most_blocks * self._grid.period / sample_rate
+        self._remembered = max(_REMEMBERED_FRAMES, _REMEMBERED_SECONDS / longest)
         # Where the search goes on. The start may be a little before the stream's.
         self._start = -self._grid.period
         self._was_cut = False
-        self._found: list[Reception] = []
+        self._offset, self._scale = 0j, 1.0
+        # The line as the preamble showed it when the timing was last checked, and how often that
+        # has jumped.
+        self._timed_by: np.ndarray | None = None
+        self._jumps = 0
         self._steps = self._listen()
         self._needed = next(self._steps)
 
     @property
     def wanted(self) -> int:
         """Samples needed before anything more can be done."""
-        return self._needed - self._received.end
+        return self._needed - self._stream.end
 
     @property
     def delay(self) -> int:
@@ -72,29 +90,24 @@ class Receiver:
         )
 
     def feed(self, samples: np.ndarray, is_last: bool = False) -> list[Reception]:
-        held = self._received
-        drop = min(max(self._start - self._grid.period - held.first, 0), len(held.samples))
-        joined = np.concatenate([held.samples[drop:], samples])
-        fresh = joined[len(joined) - len(samples) :].view(np.float32)
-        if len(fresh) and not -1e6 < fresh.min() <= fresh.max() < 1e6:
-            fresh[~(np.abs(fresh) < 1e6)] = 0
-        self._received = Received(joined, held.first + drop, held.offset)
-        while self.wanted <= 0 or is_last and self._start < self._received.end:
+        self._stream.append(samples, self._start - (PREAMBLE_BLOCKS + 1) * self._grid.period)
+        while self.wanted <= 0 or is_last and self._start < self._stream.end:
             self._needed = next(self._steps)
-        found, self._found = self._found, []
+        if is_last:
+            self._schedule.end_run()
+        found, self._schedule.delivered = self._schedule.delivered, []
         return found
 
-    def _samples(self, start: float, stop: float) -> np.ndarray:
-        start, stop = (int(end) - self._received.first for end in (start, stop))
-        held = self._received.samples[max(start, 0) : max(stop, 0)]
-        return np.pad(held, (-start, 0)) if start < 0 else held
+    def close(self) -> None:
+        """Drops the frames that it has not finished."""
+        self._schedule.close()
 
     def _listen(self) -> Waiting:
         grid, search = self._grid, self._search
         while True:
             start = self._start
             yield start + search.span
-            for arrival, carrier in search.find(self._samples(start, start + search.span)):
+            for arrival, carrier in search.find(self._stream.samples(start, start + search.span)):
                 period = self.clocks.period if self.clocks else grid.period
                 yield from self._follow(
                     Clocks(0, start + arrival - grid.zeros / 2, period, 0, carrier)
@@ -106,101 +119,108 @@ class Receiver:
 
     def _follow(self, clocks: Clocks) -> Waiting:
         """Reads frames for as long as each follows the last."""
-        grid, is_first = self._grid, True
+        grid, after_last = self._grid, None
         while True:
-            yield math.ceil(clocks.positions(grid.head_blocks)) + 2 * grid.zeros + _TAPS
-            clocks, header = self._head(clocks, is_first)
+            yield math.ceil(clocks.positions(grid.head_blocks)) + 2 * grid.zeros
+            clocks, header = self._head(clocks, is_first=after_last is None)
             if header is None:
                 self.is_locked = False
-                return
+                break
             if self._is_own and self._is_own(header):
                 yield int(clocks.positions(header.blocks))
                 self._start = int(clocks.positions(header.blocks - 1))
                 return
-            if is_first:
+            if after_last is None:
                 self.breaks += self._was_cut
                 moved = abs(clocks.frequency - self.clocks.frequency) if self.clocks else 1
                 # A twentieth of a tone would leak (0.05π)²/3, or −21 dB: these are other clocks.
                 if moved * grid.size > 0.05:
                     self._clock_weight = self._offset_weight = 0.0
-            first = int(clocks.position) if is_first else self.covered.start
+            first = int(clocks.position) if after_last is None else self.covered.start
             self.covered, self.is_locked = range(first, int(clocks.positions(header.blocks))), True
-            yield self.covered.stop + _TAPS
-            self.clocks, cells = self._body(clocks, header.blocks)
-            self._found.append(
-                replace(self.demodulator.payload(header, cells), start=clocks.position)
-            )
             # After a gap, the next frame starts before this one should have ended.
-            self._was_cut = self._found[-1].data is None
-            resume = clocks.positions(2 if self._was_cut else header.blocks - 1)
-            self._start = max(int(resume), self._start + 1)
+            self._start = max(int(clocks.positions(PREAMBLE_BLOCKS)), self._start + 1)
+            yield self.covered.stop + 2
+            self.clocks, arrival = self._body(clocks, header)
+            is_whole = header.offset + header.length == header.total
+            self._schedule.add(arrival, is_urgent=is_whole or bool(self._is_own))
+            after_last = int(clocks.positions(header.blocks - 1))
             if self._is_own:
-                return
-            clocks, is_first = replace(self.clocks.at(header.blocks), slot=0), False
-
-    def _cells(self, clocks: Clocks, blocks: int) -> np.ndarray:
-        grid, positions = self._grid, clocks.positions(np.arange(blocks))
-        timings = clocks.phases(positions), clocks.period / grid.period, clocks.frequency
-        rows = self._resampler.blocks(self._received, positions, *timings, grid.period)
-        rows[positions + grid.size > self._received.end + grid.zeros] = 0
-        power = squared(rows)
-        # The strongest block may hold the impulse, and the median one may be in a fade.
-        rows[power > _IMPULSE * np.quantile(power.mean(axis=1), 0.85)] = 0
-        return grid.to_tones(grid.fold(rows))
+                break
+            clocks = replace(self.clocks.at(header.blocks), slot=0)
+        if after_last is not None:
+            self._schedule.end_run()
+            self._was_cut = self._schedule.has_lost_last
+            self._start = self._start if self._was_cut else max(after_last, self._start)
 
     def _head(self, clocks: Clocks, is_first: bool) -> tuple[Clocks, Header | None]:
-        grid, noise = self._grid, self.demodulator.noise.spectrum
-        if not self._offset_weight:
-            self._take_offset(clocks, grid.head_blocks)
-        cells = self._cells(clocks, grid.head_blocks)
-        # A head with no more than four blocks of signal, of eight or more, is silence.
-        if not np.any(cells[2:], axis=1).sum() > 4:
+        grid, demodulator = self._grid, self.demodulator
+        level = self._stream.level(clocks, grid.head_blocks, self._offset)
+        # A head with no more than six blocks of signal, of ten or more, is silence.
+        if level.sounding <= 6:
             return clocks, None
-        late = timing.arrival(grid, cells, noise)
-        if is_first:
-            clocks = clocks.drifted(timing.preamble_turn(grid, cells, noise), 0)
-        if is_first or abs(late) > 1:
-            clocks = clocks.at(0, late)
-            cells = self._cells(clocks, grid.head_blocks)
-        if is_first:
-            clocks = self._drifted(clocks, *self._drift(cells))
-            cells = self._cells(clocks, grid.head_blocks)
-        return clocks, self.demodulator.header(cells)
+        offset = self._offset if self._offset_weight else level.offset
+        scale, noise = level.scale(self._scale), demodulator.noise.table.spectrum
+        power = level.power + abs(level.offset - offset) ** 2
 
-    def _body(self, clocks: Clocks, blocks: int) -> tuple[Clocks, np.ndarray]:
-        """The clocks as this frame leaves them, and its cells with their own drift taken out."""
-        grid = self._grid
-        self._offset_weight = self._take_offset(clocks, blocks)
-        cells = self._cells(clocks, blocks)
+        def cells_at(clocks: Clocks) -> np.ndarray:
+            return self._stream.cells(clocks, grid.head_blocks, offset, power, scale)
+
+        cells = cells_at(clocks)
+        gains = timing.preamble_gains(grid, cells)
+        if is_first or timing.likeness(gains, self._timed_by, noise) < _UNMOVED:
+            late = timing.arrival(grid, cells, noise)
+            if is_first:
+                clocks = clocks.drifted(timing.preamble_turn(grid, cells, noise), 0)
+            if is_first or abs(late) > 1:
+                clocks, self._jumps = clocks.at(0, late), self._jumps + 1
+                cells = cells_at(clocks)
+            if is_first:
+                clocks = self._drifted(clocks, *self._drift(cells))
+                cells = cells_at(clocks)
+            self._timed_by = gains = timing.preamble_gains(grid, cells)
+        header = demodulator.quick_header(cells, gains) or demodulator.header(cells)
+        if header:
+            self._scale = scale
+        return clocks, header
+
+    def _body(self, clocks: Clocks, header: Header) -> tuple[Clocks, Arrival]:
+        """The clocks as this frame leaves them, and its cells."""
+        grid, blocks = self._grid, header.blocks
+        level = self._stream.level(clocks, blocks, self._offset)
+        self._offset_weight = min(self._offset_weight, self._remembered * grid.most_blocks) + blocks
+        self._offset += (level.offset - self._offset) * blocks / self._offset_weight
+        power = level.power + abs(level.offset - self._offset) ** 2
+
+        def cells_at(clocks: Clocks) -> np.ndarray:
+            return self._stream.cells(clocks, blocks, self._offset, power, self._scale)
+
+        own, cells = clocks, cells_at(clocks)
         turn, delay = self._drift(cells)
         self._clock_weight = (
-            min(self._clock_weight, _REMEMBERED_FRAMES * grid.most_blocks**2) + blocks**2
+            min(self._clock_weight, self._remembered * grid.most_blocks**2) + blocks**2
         )
         share = blocks**2 / self._clock_weight
-        clocks = self._drifted(clocks, share * turn, share * delay)
-        # Only the first frame or two of a run move the clocks this much.
-        if share > 0.4:
-            # The error may have been enough to leak between tones.
-            cells = self._cells(clocks, blocks)
-            turn, delay = self._drift(cells)
-        turns = np.empty_like(cells)
-        turns[:] = np.exp(-2j * np.pi * (turn - delay * grid.tones / grid.size))
-        turns[0] **= -(blocks // 2)
-        return clocks, cells * np.cumprod(turns, axis=0)
+        followed = self._drifted(clocks, share * turn, share * delay)
+        # Twice, since the first error may have been enough to leak between tones.
+        is_trusted = share > 0.4 or blocks * grid.period > _LONG_FRAME * self._rate
+        for is_second in False, True:
+            drift = max(abs(turn), abs(delay) / 2) * blocks
+            if drift < (0.003 if is_trusted else _LINE_DRIFT):
+                break
+            own = self._drifted(own, turn, delay)
+            cells = cells_at(own)
+            turn, delay = self._drift(cells) if drift > 0.1 and not is_second else (0, 0)
+        times = (clocks.position + clocks.period * np.arange(blocks)) / self._rate
+        return followed, Arrival(
+            header, cells, clocks.position, self._scale, times, self._jumps, own
+        )
 
     def _drift(self, cells: np.ndarray) -> tuple[float, float]:
-        pilots = self.demodulator.estimator.pilots(cells)
-        return timing.drift(self._grid, pilots, self.demodulator.noise.spectrum)
+        demodulator = self.demodulator
+        noise = demodulator.noise.table.spectrum
+        return timing.drift(self._grid, demodulator.estimator.pilots, cells, noise)
 
     def _drifted(self, clocks: Clocks, turn: float, delay: float) -> Clocks:
         low, high = (self._grid.period * (1 + side * timing.MOST_CLOCK_ERROR) for side in (-1, 1))
         return clocks.drifted(turn, min(max(clocks.period + delay, low), high) - clocks.period)
-
-    def _take_offset(self, clocks: Clocks, blocks: int) -> float:
-        """Updates the DC offset, and gives the weight that it then has."""
-        samples = self._samples(clocks.position, clocks.positions(blocks))
-        weight = min(self._offset_weight, _REMEMBERED_FRAMES * self._grid.most_blocks) + blocks
-        before = self._received.offset
-        change = (complex(samples.mean()) - before) * blocks / weight if len(samples) else 0
-        self._received = replace(self._received, offset=before + change)
-        return weight

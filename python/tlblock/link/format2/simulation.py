@@ -13,7 +13,7 @@ from ...estimation.blas import single_threaded_blas
 from ...model.channel import Channel
 from ...modem.pseudorandom import random_bytes, random_words
 from ...noise.model import Noise
-from ..fragments import Fragment
+from ..fragments import UNKNOWN_SIZE, Fragment
 from ..passband import Passband
 from .decoder import Decoded, Equalized, information_in, told
 from .demodulator import Demodulator, Reception
@@ -82,12 +82,12 @@ class Transmission:
             data = random_bytes(
                 f"{label} {sequence}", min(bytes_in(longest), most_bytes) if sequence else 0
             ).tobytes()
-            header, cells = framing.encode(longest, Fragment(message, 0, len(data), data))
+            header, cells = framing.encode(longest, Fragment(message, 0, UNKNOWN_SIZE, data))
             self.sent.append((header, data))
             parts.append(grid.blocks(cells).ravel())
             self.spans.append(range(blocks * grid.period, (blocks + header.blocks) * grid.period))
             blocks += header.blocks
-        self._rate = path.sample_rate
+        self._rate, self._mains_hz = path.sample_rate, path.channel.mains_hz
         #: That the full frames take.
         self.seconds = (blocks - grid.head_blocks) * grid.period / self._rate
         self._heard = path.carry(
@@ -96,7 +96,8 @@ class Transmission:
 
     def receive(self, demodulator: Demodulator) -> Iterator[Reception]:
         """The full frames whose headers arrive."""
-        receiver, done = Receiver(demodulator, self._rate), 0
+        mains_hz = (self._mains_hz,)
+        receiver, done = Receiver(demodulator, self._rate, mains_hz=mains_hz), 0
         while done < len(self._heard):
             start, done = done, done + receiver.wanted
             with single_threaded_blas():
@@ -114,20 +115,31 @@ def with_added(sent: Transmission, noise: Callable[[int], np.ndarray]) -> Transm
 class Judge(Demodulator):
     """The receiver, with a decoder that is told the answer and only weighs the soft bits.
 
-    `information` has, for each frame, what a soft bit tells of its bit, from 0 to 1.
+    `information` has, for each frame, what a soft bit tells of its bit, from 0 to 1. Unless it
+    `keeps_model` it shows what a frame can count on by itself; and otherwise, after a model's first cycles.
     """
 
     def __init__(
-        self, sent: Transmission, framing: Framing, noise: np.ndarray | None, one_tap: bool
+        self,
+        sent: Transmission,
+        framing: Framing,
+        noise: np.ndarray | None,
+        one_tap: bool,
+        keeps_model: bool = False,
     ) -> None:
         super().__init__(framing, noise, one_tap)
         self._truth = dict(sent.sent)
-        self.information: list[float] = []
+        self.keeps_model = self.is_patient = keeps_model
+        self._information: dict[Header, float] = {}
+
+    @property
+    def information(self) -> list[float]:
+        return list(self._information.values())
 
     def _decode(
         self, framing: Framing, layout: Layout, equalized: Equalized, earlier: Decoded | None
     ) -> Decoded:
         truth = told(framing, layout, equalized, self._truth.get(layout.header, b""))
         if layout.header.length:
-            self.information.append(information_in(layout, equalized, truth))
+            self._information[layout.header] = information_in(layout, equalized, truth)
         return truth

@@ -4,13 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
+from ... import _native
 from .grid import PREAMBLE_BLOCKS, STAGGER, Grid
+from .pilots import Pilots
 
 #: Twice what two radios are taken to have. A short frame's reading may be wilder.
 MOST_CLOCK_ERROR = 300e-6
 # An echo counts from this many times the noise, and this share of the energy may lie either side.
 _SIGNIFICANT, _SPARED = 12.0, 1e-3
-_FINER = 8
+
+
+def preamble_gains(grid: Grid, cells: np.ndarray) -> np.ndarray:
+    return np.asarray(cells[0] * grid.known[1] + cells[1] * grid.known[0]) / 2
+
+
+def likeness(gains: np.ndarray, others: np.ndarray | None, noise: np.ndarray) -> float:
+    """From 0 to 1, which is for lines that differ only by a factor."""
+    if others is None:
+        return 0.0
+    weighted = gains / noise
+    energies = float(np.vdot(weighted, gains).real) * float(np.vdot(others / noise, others).real)
+    return float(abs(np.vdot(weighted, others))) / (energies**0.5 + 1e-300)
 
 
 def arrival(grid: Grid, cells: np.ndarray, noise: np.ndarray) -> float:
@@ -43,46 +57,10 @@ def preamble_turn(grid: Grid, cells: np.ndarray, noise: np.ndarray) -> float:
     return float(np.angle(products.sum()) / (2 * np.pi))
 
 
-def drift(grid: Grid, pilots: list[np.ndarray], noise: np.ndarray) -> tuple[float, float]:
-    """In each block: the cycles that the carrier turns, and the samples that the signal is later.
-
-    `pilots` has, for each comb, a row of the line's gains for each of its blocks.
-    """
-    columns = np.concatenate(grid.combs)
-    rows = min(map(len, pilots))
-    gains = np.hstack(
-        [_tamed(each[:rows] / np.sqrt(noise[c])) for each, c in zip(pilots, grid.combs)]
+def drift(grid: Grid, pilots: Pilots, cells: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
+    """In each block: the cycles that the carrier turns, and the samples that the signal is later."""
+    most = STAGGER * grid.period * MOST_CLOCK_ERROR
+    turn, delay = _native.find_drift(
+        pilots.gains(cells), pilots.weights(noise), pilots.frequencies, most
     )
-    frequencies = grid.tones[columns] / grid.size
-    turn = delay = 0.0
-    # The short lag has no ambiguity, and the long one is precise.
-    for lag in dict.fromkeys((1, max(rows // 8, 1), max(rows // 2, 1))):
-        blocks = lag * STAGGER
-        products = np.sum(gains[lag:] * gains[:-lag].conj(), axis=0)
-        products = products * np.exp(-2j * np.pi * blocks * (turn - delay * frequencies))
-        # As above, but from a higher level, since a line may pass only part of the band.
-        products /= np.maximum(
-            np.abs(products) / (4 * np.quantile(np.abs(products), 0.8) + 1e-30), 1
-        )
-        reach = 1 + (blocks * grid.period * MOST_CLOCK_ERROR if lag == 1 else 0)
-        late = _lateness(products, frequencies, reach)
-        turned = np.angle(products @ np.exp(2j * np.pi * late * frequencies)) / (2 * np.pi)
-        turn, delay = turn + float(turned) / blocks, delay + late / blocks
-    return turn, delay
-
-
-def _tamed(rows: np.ndarray) -> np.ndarray:
-    """A row that is much stronger than most holds an impulse."""
-    power = np.mean(np.abs(rows) ** 2, axis=1, keepdims=True)
-    return np.asarray(rows / np.maximum(power / (2 * np.median(power) + 1e-30), 1))
-
-
-def _lateness(products: np.ndarray, frequencies: np.ndarray, reach: float) -> float:
-    tried = np.arange(-np.ceil(reach * _FINER), np.ceil(reach * _FINER) + 1) / _FINER
-    match = np.abs(np.exp(2j * np.pi * np.outer(tried, frequencies)) @ products)
-    best = int(np.clip(match.argmax(), 1, len(tried) - 2))
-    before, at, after = match[best - 1 : best + 2]
-    bend = 2 * at - before - after
-    return float(
-        tried[best] + (np.clip((after - before) / bend / 2, -1, 1) if bend > 0 else 0) / _FINER
-    )
+    return turn / STAGGER, delay / STAGGER

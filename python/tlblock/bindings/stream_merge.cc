@@ -7,16 +7,17 @@
 namespace {
 
 /*!
- * Passes on the bytes and tags of two inputs as they come, and ends when both have ended.
+ * Passes on the items and tags of two inputs as they come, and ends when both have ended.
  *
  * The inputs take turns. A turn is all that an input held when the turn began, so a full output
  * does not let the other input cut into it.
  */
-class byte_merge : public gr::tlblock::restartable<>
+class stream_merge : public gr::tlblock::restartable<>
 {
 public:
-    byte_merge()
-        : gr::block("byte_merge", gr::io_signature::make(2, 2, 1), gr::io_signature::make(1, 1, 1))
+    explicit stream_merge(int item_size)
+        : gr::block("stream_merge", gr::io_signature::make(2, 2, item_size),
+                    gr::io_signature::make(1, 1, item_size))
     {
         set_tag_propagation_policy(TPP_DONT);
     }
@@ -25,10 +26,10 @@ public:
     //! waits for one input, the scheduler wakes for news of either and asks here again.
     void forecast(int, gr_vector_int& required) override
     {
-        // In this order, so that bytes written just before an end are not missed.
+        // In this order, so that items written just before an end are not missed.
         const bool first_is_done = gr::tlblock::upstream_is_done(*this, 0);
         const bool second_is_done = gr::tlblock::upstream_is_done(*this, 1);
-        const int port = has_bytes(0) ? 0 : has_bytes(1) || (first_is_done && !second_is_done);
+        const int port = has_items(0) ? 0 : has_items(1) || (first_is_done && !second_is_done);
         required[port] = 1;
         required[1 - port] = 0;
     }
@@ -42,7 +43,8 @@ public:
             d_left = offered[d_port];
         }
         const int count = std::min(room, d_left);
-        std::memcpy(outputs[0], inputs[d_port], count);
+        std::memcpy(outputs[0], inputs[d_port],
+                    size_t(count) * output_signature()->sizeof_stream_item(0));
         std::vector<gr::tag_t> tags;
         get_tags_in_window(tags, d_port, 0, count);
         for (auto& tag : tags) {
@@ -61,7 +63,7 @@ private:
         d_left = 0;
     }
 
-    bool has_bytes(int port)
+    bool has_items(int port)
     {
         const auto reader = detail()->input(port);
         gr::thread::scoped_lock lock(*reader->mutex());
@@ -73,9 +75,11 @@ private:
 
 } // namespace
 
-void bind_byte_merge(py::module& module)
+void bind_stream_merge(py::module& module)
 {
-    py::class_<byte_merge, gr::block, gr::basic_block, std::shared_ptr<byte_merge>>(module,
-                                                                                    "byte_merge")
-        .def(py::init([] { return gnuradio::make_block_sptr<byte_merge>(); }));
+    py::class_<stream_merge, gr::block, gr::basic_block, std::shared_ptr<stream_merge>>(
+        module, "stream_merge")
+        .def(py::init(
+                 [](int item_size) { return gnuradio::make_block_sptr<stream_merge>(item_size); }),
+             py::arg("item_size"));
 }

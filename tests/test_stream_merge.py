@@ -18,7 +18,7 @@ def assert_merged(output, low=LOW, high=HIGH):
 
 @pytest.mark.parametrize("sizes", [(200_000, 70_000), (10, 70_000), (0, 10), (10, 0), (0, 0)])
 def test_every_byte_comes_out_in_order_with_its_tag(sizes):
-    top, merge, output = gr.top_block(), _native.byte_merge(), Recorder(np.uint8)
+    top, merge, output = gr.top_block(), _native.stream_merge(1), Recorder(np.uint8)
     inputs = LOW[: sizes[0]], HIGH[: sizes[1]]
     for port, data in enumerate(inputs):
         tags = [tag(n, str(port), n) for n in range(0, len(data), 997)]
@@ -35,7 +35,7 @@ def test_every_byte_comes_out_in_order_with_its_tag(sizes):
 
 @pytest.mark.parametrize("silent", [0, 1])
 def test_a_silent_input_holds_nothing_up(silent):
-    top, merge, output = gr.top_block(), _native.byte_merge(), Recorder(np.uint8)
+    top, merge, output = gr.top_block(), _native.stream_merge(1), Recorder(np.uint8)
     # A receiver that hears nothing behaves like this: it sleeps, and has not ended.
     sleeper = blocks.keep_one_in_n(1, 1 << 30)
     top.connect(blocks.null_source(1), blocks.throttle(1, 1e5), sleeper, (merge, silent))
@@ -52,7 +52,7 @@ def test_a_silent_input_holds_nothing_up(silent):
 
 @pytest.mark.parametrize("event", Rig.EVENTS)
 def test_the_stream_after_an_event_is_whole(event):
-    rig = Rig(_native.byte_merge(), [LOW, HIGH])
+    rig = Rig(_native.stream_merge(1), [LOW, HIGH])
     try:
         getattr(rig, event)()
     finally:

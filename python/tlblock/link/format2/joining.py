@@ -1,0 +1,62 @@
+"""The pilots of frames that follow one another, as one long look on one steady clock.
+
+A frame that is shorter than the mains cycle cannot tell the clocks' drift from the line's own, and
+following the clocks has taken some of that out. This puts it back.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ... import _native
+from ...sync.resampling import Clocks
+from .grid import PREAMBLE_BLOCKS, STAGGER, Grid
+from .line import Look, with_preamble
+from .noise_map import NoiseTable
+from .pilots import Pilots, by_block
+
+
+def joined(grid: Grid, pilots: Pilots, looks: Iterable[Look]) -> list[Look]:
+    runs: list[list[tuple[Look, Clocks]]] = []
+    end = -np.inf
+    for look in looks:
+        assert look.clocks
+        if abs(look.clocks.position - end) > grid.zeros:
+            runs.append([])
+        runs[-1].append((look, look.clocks))
+        end = float(look.clocks.positions(len(look.times)))
+    return [_as_one(pilots, run) if run[1:] else run[0][0] for run in runs]
+
+
+def _as_one(pilots: Pilots, run: list[tuple[Look, Clocks]]) -> Look:
+    last, steady = run[-1]
+    parts, first = [], len(last.times) - sum(len(look.times) for look, _ in run)
+    for look, clocks in run:
+        # Whole rounds of the combs keep each comb in its place.
+        blocks = PREAMBLE_BLOCKS + np.arange(len(look.gains) // STAGGER * STAGGER)
+        positions = clocks.positions(blocks)
+        turns = clocks.phases(positions) - steady.phases(positions)
+        early = steady.positions(first + blocks) - positions
+        kept = look.gains[: len(blocks)], look.times[blocks], look.noise.slots[blocks]
+        parts.append((*kept, first + blocks, turns, early))
+        first += len(look.times)
+    gains, times, slots, blocks, turns, early = map(np.concatenate, zip(*parts))
+    frequencies = by_block(pilots.frequencies, len(gains))
+
+    def moved(turns: np.ndarray, early: np.ndarray) -> np.ndarray:
+        cycles = (turns[:, None] % 1 + early[:, None] * frequencies).astype(np.float32)
+        return np.asarray(gains * np.exp(np.complex64(2j * np.pi) * cycles))
+
+    weights = pilots.weights(last.noise.spectrum)
+    turn, delay = _native.find_drift(moved(turns, early), weights, pilots.frequencies, 0)
+    rounds = blocks * (len(blocks) - 1) / (blocks[-1] - blocks[0]) / STAGGER
+    return replace(
+        last,
+        gains=moved(turns - turn * rounds, early + delay * rounds),
+        noise=NoiseTable(last.noise.table).during(with_preamble(slots)),
+        times=with_preamble(times),
+        timing=-2,
+    )

@@ -1,0 +1,173 @@
+"""Frames decoded side by side, and delivered and learnt from in order.
+
+A frame is told what the frames up to a fixed number before it have taught, however many threads
+there are. So the threads change nothing but the time that it takes.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from ...support.units import squared
+from .demodulator import Arrival, Attempt, Demodulator, Reception
+from .grid import PREAMBLE_BLOCKS, STAGGER
+from .memory import LineMemory
+from .noise_map import Heard
+from .zadeh import Fit
+
+#: Frames that may be unfinished at once, and so the most threads that help.
+IN_FLIGHT = 4
+# Bounds the memory of frames that wait for the model, at some 100 MB.
+_MOST_HELD_CELLS = 3 << 20
+# In nats a cell. A noise map that costs this much, or 0.65 dB, is worse than one from pilots.
+_WRONG_NOISE = 0.15
+# A third gains nothing on a line that swings by 6 dB within a block.
+_LOOKS_AGAIN = 2
+
+
+class Schedule:
+    """With `holds`, a frame that fails while the model is learnt waits for it, and those after it."""
+
+    def __init__(
+        self, demodulator: Demodulator, memory: LineMemory, threads: int, holds: bool
+    ) -> None:
+        self._demodulator, self._memory, self._holds = demodulator, memory, holds
+        self._threads = min(threads, IN_FLIGHT)
+        self._pool: ThreadPoolExecutor | None = None
+        self._yielded_at: np.ndarray | None = None
+        self._started: deque[Callable[[], Attempt]] = deque()
+        self._held: deque[Attempt] = deque()
+        #: Its owner empties it.
+        self.delivered: list[Reception] = []
+        #: Whether the latest frame that it has finished was lost, so far.
+        self.has_lost_last = False
+
+    def add(self, arrival: Arrival, is_urgent: bool) -> None:
+        """A frame that `is_urgent` is finished at once, after those before it."""
+        if len(self._started) == IN_FLIGHT:
+            self._finish(self._started.popleft()())
+        demodulator = self._demodulator
+        job = partial(demodulator.attempt, arrival, self._memory.recall(), demodulator.noise.table)
+        if self._threads > 1 and (self._started or not is_urgent):
+            self._pool = self._pool or ThreadPoolExecutor(self._threads, "tlblock frames")
+            self._started.append(self._pool.submit(job).result)
+        else:
+            self._started.append(job)
+        # With no model at all, the frames that follow would each have to make their own.
+        if is_urgent or self._memory.is_learning and not self._memory.model:
+            self.catch_up()
+
+    def catch_up(self) -> None:
+        while self._started:
+            self._finish(self._started.popleft()())
+
+    def end_run(self) -> None:
+        """When no frame follows: delivers all, and lets the threads go."""
+        self.catch_up()
+        if self._held:
+            self._memory.settle()
+            self._release(is_final=True)
+        self.close()
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def _finish(self, attempt: Attempt) -> None:
+        attempt = self._reconsidered(attempt, is_final=False)
+        if attempt.look and attempt.found:
+            was_locked = self._memory.is_locked
+            self._memory.learn(attempt.look, attempt.told, attempt.found)
+            if self._memory.has_leakage and not was_locked:
+                self._look_again([*self._held, attempt])
+        if attempt.has_failed and self._relearns_noise(attempt):
+            attempt = self._again(attempt, is_final=False)
+        self._held.append(self._learnt(self._reconsidered(attempt, is_final=False)))
+        self._release(is_final=False)
+
+    def _look_again(self, attempts: list[Attempt]) -> None:
+        """A first model is from pilots full of leakage, which it can then take out."""
+        demodulator, memory = self._demodulator, self._memory
+        for _ in range(_LOOKS_AGAIN):
+            told, table = memory.recall(), demodulator.noise.table
+            again = [demodulator.estimate(each.arrival, told, table) for each in attempts]
+            fits = [each.found for each in again if isinstance(each.found, Fit)]
+            seconds = sum(each.look.seconds for each in again if each.look)
+            memory.learn_again(fits, seconds * len(fits) / len(again))
+
+    def _release(self, is_final: bool) -> None:
+        held, version = self._held, None
+        # One frame's data may teach the model enough for the next.
+        while version != self._memory.version:
+            version = self._memory.version
+            for index, attempt in enumerate(tuple(held)):
+                if attempt.has_failed:
+                    held[index] = self._learnt(self._reconsidered(attempt, is_final))
+        self.has_lost_last = held[-1].reception.data is None
+        is_waiting = self._holds and self._memory.is_learning and not is_final
+        while held and not (
+            is_waiting
+            and held[0].has_failed
+            and sum(each.arrival.cells.size for each in held) < _MOST_HELD_CELLS
+        ):
+            first = held.popleft()
+            if self._demodulator.is_patient and first.has_failed:
+                first = self._learnt(self._again(first, is_final=True))
+            self.delivered.append(first.reception)
+
+    def _reconsidered(self, attempt: Attempt, is_final: bool) -> Attempt:
+        """Tried again, if the model has since learnt what the frame lacked."""
+        told, memory = attempt.told, self._memory
+        lacked_mains = memory.has_leakage and (not told.model or told.model.is_still)
+        is_stale = told.version != memory.version and memory.is_locked
+        is_worth = is_stale and (attempt.has_failed or lacked_mains)
+        return self._again(attempt, is_final) if is_worth else attempt
+
+    def _again(self, attempt: Attempt, is_final: bool) -> Attempt:
+        demodulator, told = self._demodulator, self._memory.recall(is_final)
+        return demodulator.attempt(attempt.arrival, told, demodulator.noise.table, attempt.decoded)
+
+    def _learnt(self, attempt: Attempt) -> Attempt:
+        if attempt.look and attempt.heard:
+            self._demodulator.noise.learn(attempt.heard, attempt.look.seconds)
+        if attempt.look and attempt.seen:
+            self._memory.learn_data(attempt.seen, attempt.look.seconds)
+        return attempt
+
+    def _relearns_noise(self, attempt: Attempt) -> bool:
+        """Only frames that arrive teach the noise map, so a wrong one must yield to the pilots."""
+        from scipy.ndimage import uniform_filter1d
+
+        look, line, demodulator = attempt.look, attempt.reception.line, self._demodulator
+        assert look and line
+        pilots, table, slots = (
+            demodulator.estimator.pilots,
+            demodulator.noise.table,
+            look.noise.slots,
+        )
+        width = min(map(len, demodulator.grid.combs))
+        errors = squared(look.gains - pilots.take(line.gains))[:, :width] + np.float32(1e-30)
+        ratios = errors * pilots.weights_by_slot(table.rows, slots)[:, :width]
+        ratios /= ratios.mean(axis=1, keepdims=True)
+        # The logarithm of an exponential has a mean of minus Euler's constant, and scatters by 0.8
+        # once its own mean is divided out.
+        cost = -np.log(ratios).mean() - np.euler_gamma + 1 / (2 * width)
+        if cost < _WRONG_NOISE + 4 * 0.8 / ratios.size**0.5:
+            # Frames that started before the map last yielded have not yet met the new one.
+            return look.noise.table is self._yielded_at
+        tones = np.arange(len(demodulator.grid.tones))
+        nearest = np.abs(pilots.columns[:, :width, None] - tones).argmin(axis=1)
+        errors = uniform_filter1d(errors, 3, mode="nearest") * demodulator.grid.pilot_power
+        spread = np.take_along_axis(errors, nearest[np.arange(len(errors)) % STAGGER], axis=1)
+        self._yielded_at = table.rows
+        # Three pilots stand for the five tones that the map pools.
+        demodulator.noise.start_over(
+            Heard.of(slots[PREAMBLE_BLOCKS:], spread, np.float32(1), 3 / 5)
+        )
+        return True
