@@ -16,12 +16,15 @@ from .delivery import Delivery
 from .frame_synchronizer import read_frame_tag
 from .stage import Batch, Output, StageBlock
 
+# More would leave the cache, and keep the equalizer waiting.
+_FRAMES_AT_ONCE = 8
+
 
 class _Decoding(Delivery):
     def __init__(self, settings: LinkSettings) -> None:
+        self._frame_length = FRAME_BLOCKS * settings.symbols_per_block
         super().__init__()
         self._codec = FrameCodec(FrameLayout(settings))
-        self.batch_size = FRAME_BLOCKS * settings.symbols_per_block
         #: For a diagnosis: called with each frame's symbols, its place in the pattern, its usable
         #: training and what it held.
         self.on_symbols: Callable[[np.ndarray, int, np.ndarray, Frame | None], None] = lambda *_: (
@@ -29,16 +32,28 @@ class _Decoding(Delivery):
         )
         self.latest: tuple[np.ndarray, int] | None = None
 
+    def restart(self) -> None:
+        super().restart()
+        self.batch_size = self._frame_length
+
     def process(self, batch: Batch) -> Output:
-        marks = [read_frame_tag(tag) for tag in batch.tags if str(tag.key) == "frame"]
-        if len(batch.samples) < self.batch_size or not marks:
-            return Output()
-        frame = self._codec.decode(batch.samples, marks[0][0] % PATTERN_FRAMES)
-        self.on_symbols(batch.samples, marks[0][0] % PATTERN_FRAMES, marks[0][2], frame)
-        if frame is None:
-            return Output()
-        self.latest = batch.samples, marks[0][0] % PATTERN_FRAMES
-        return self.deliver([frame])
+        """Each frame says how many more of its window follow, and those come together."""
+        length, frames, left = self._frame_length, [], 0
+        marks = {
+            (tag.offset - batch.first) // length: read_frame_tag(tag)
+            for tag in batch.tags
+            if str(tag.key) == "frame"
+        }
+        for row, (place, left, is_usable) in marks.items():  # noqa: B007
+            symbols, place = batch.samples[row * length :][:length], place % PATTERN_FRAMES
+            if len(symbols) == length:
+                frame = self._codec.decode(symbols, place)
+                self.on_symbols(symbols, place, is_usable, frame)
+                if frame:
+                    frames.append(frame)
+                    self.latest = symbols, place
+        self.batch_size = min(max(left, 1), _FRAMES_AT_ONCE) * length
+        return self.deliver(frames)
 
 
 class frame_decoder(StageBlock):

@@ -16,7 +16,7 @@ from ..link.settings import LinkSettings
 from .mains_tags import MainsTimeline, mains_tag
 from .stage import Batch, Output, Stage, StageBlock, make_tag
 
-# Long enough for an excerpt, and for the call to cost nothing.
+# Long enough for the call to cost nothing.
 _SEARCHED_BATCH = 1 << 18
 
 

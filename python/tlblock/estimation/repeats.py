@@ -13,11 +13,16 @@ from .selection import best_candidate
 from .solvers import row_energies
 
 
+def _powers(phases: np.ndarray, highest: int) -> np.ndarray:
+    """Harmonics 1 to `highest` at each phase. Products are many times faster than exponentials."""
+    first = np.exp(2j * np.pi * (phases % 1))
+    return np.cumprod(np.broadcast_to(first[:, None], (len(first), highest)), axis=1)
+
+
 def resolvable_order(phases: np.ndarray, most: int) -> int:
     """Two harmonics look alike if the repeats keep falling on the same few mains phases."""
-    distances = np.arange(1, 2 * most + 1)
     # Two that correlate by 0.3 raise each other's error by 1/(1 − 0.3²), or 0.4 dB.
-    alike = np.abs(np.exp(2j * np.pi * np.outer(distances, phases % 1)).mean(axis=1)) > 0.3
+    alike = np.abs(_powers(phases, 2 * most).mean(axis=0)) > 0.3
     # With four repeats to each harmonic, the fit absorbs a quarter of the noise.
     return min(int(np.append(alike, True).argmax()) // 2, len(phases) // 8)
 
@@ -45,7 +50,9 @@ class Separation:
 
         index = np.arange(2 * highest + 1)
         self.harmonics = (index + 1) // 2 * np.where(index % 2, 1, -1)
-        self._basis = np.exp(2j * np.pi * np.outer(phases % 1, self.harmonics))
+        self._basis = np.ones((len(phases), len(index)), complex)
+        self._basis[:, 1::2] = _powers(phases, highest)
+        self._basis[:, 2::2] = self._basis[:, 1::2].conj()
         weighted = self._basis.conj().T * weights
         gram = weighted @ self._basis
         gram += ridge * gram[0, 0] * np.diag(index > 0)

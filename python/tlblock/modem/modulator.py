@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from ..support.units import squared
@@ -12,6 +14,12 @@ from .waveform import Loading
 
 # Symbols in a run that is short enough to find an impulse, and long enough to judge the noise.
 _SHORTEST_RUN, _IDEAL_RUN = 16, 32
+
+
+@cache
+def _run_length(symbols: int) -> int:
+    runs = (n for n in range(_SHORTEST_RUN, symbols + 1) if symbols % n == 0)
+    return min(runs, key=lambda n: abs(n - _IDEAL_RUN))
 
 
 class Modulator:
@@ -65,9 +73,7 @@ class Modulator:
         trusted less where they stray.
         """
         if target_ber is None:
-            runs = (n for n in range(_SHORTEST_RUN, self._shape[1] + 1) if self._shape[1] % n == 0)
-            run = min(runs, key=lambda n: abs(n - _IDEAL_RUN))
-            errors = qam.decision_errors(blocks, int(self._loads[0]), run)
+            errors = qam.decision_errors(blocks, int(self._loads[0]), _run_length(self._shape[1]))
             typical = float(np.partition(errors, len(errors) // 3)[len(errors) // 3])
             # Decisions hide large errors, so what stands out is taken to be worse than it looks. A
             # run's mean scatters by 18 %, so 1.5 times the lower third is two deviations above the

@@ -11,6 +11,7 @@ taken in whole slots; frequencies are in cycles per unit of delay.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -119,6 +120,9 @@ def _periodic_fit(
     aligned: np.ndarray, weights: np.ndarray, mains_phase: np.ndarray, order: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The snapshots' harmonics, their periodic part, and its derivative by the mains phase."""
+    if not order:
+        mean = (weights @ aligned / weights.sum())[None]
+        return mean, np.repeat(mean, len(aligned), axis=0), np.zeros_like(aligned)
     separation = Separation(aligned, mains_phase, order, weights, ridge=_RIDGE)
     basis, harmonics = separation.basis(order), separation.parts(order)
     return (
@@ -126,6 +130,14 @@ def _periodic_fit(
         basis @ harmonics,
         (basis * (2j * np.pi * np.arange(-order, order + 1))) @ harmonics,
     )
+
+
+def _turned(cycles: np.ndarray) -> np.ndarray:
+    """exp(j2π·cycles) to −135 dB. NumPy has vector code for single precision only."""
+    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    turns = np.empty(cycles.shape, complex)
+    turns.real, turns.imag = np.cos(angles), np.sin(angles)
+    return turns
 
 
 def _inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -136,15 +148,18 @@ def _inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def _gauss_newton_steps(
     slopes: list[np.ndarray], hats: list[np.ndarray], residual: np.ndarray, weights: np.ndarray
 ) -> list[np.ndarray]:
-    pairs = list(zip(slopes, hats))
-    normal = np.block([[(h.T * (weights * _inner(s, t))) @ g for t, g in pairs] for s, h in pairs])
+    pairs, edges = list(zip(slopes, hats)), np.cumsum([0, *(h.shape[1] for h in hats)])
+    spans = [slice(*ends) for ends in itertools.pairwise(edges)]
+    normal = np.empty((edges[-1], edges[-1]))
+    for i, j in itertools.combinations_with_replacement(range(len(hats)), 2):
+        part = (hats[i].T * (weights * _inner(slopes[i], slopes[j]))) @ hats[j]
+        normal[spans[i], spans[j]], normal[spans[j], spans[i]] = part, part.T
     gradient = np.concatenate([h.T @ (weights * _inner(s, residual)) for s, h in pairs])
     diagonal = normal.diagonal()
     # The mains phase has no slope on a still line. Damping this light hardly shortens other steps.
     damping = np.diag(1e-3 * diagonal + 1e-9 * diagonal.max() + 1e-300)
     knots = np.linalg.solve(normal + damping, gradient)
-    parts = np.split(knots, np.cumsum([h.shape[1] for h in hats])[:-1])
-    return [h @ part for h, part in zip(hats, parts)]
+    return [h @ knots[span] for h, span in zip(hats, spans)]
 
 
 def _jitter(model: np.ndarray, aligned: np.ndarray) -> np.ndarray:
@@ -195,7 +210,7 @@ def fit_clocks(
     delay, weights = np.zeros(len(slots)), np.ones(len(slots))
 
     def align() -> np.ndarray:
-        return spectra * np.exp(2j * np.pi * (np.outer(delay, frequencies) - phase[:, None]))
+        return spectra * _turned(np.outer(delay, frequencies) - phase[:, None])
 
     def refine(mains: np.ndarray, order: int) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
         aligned = align()
@@ -205,7 +220,8 @@ def fit_clocks(
         # Impulses must not pull the clocks. But a load's edges fit badly too, by less than the line
         # varies, and they are what places the mains. Three medians is a choice: steady noise seldom
         # reaches it, and beyond it trust falls gradually.
-        usual = 3 * np.median(misfit) + model.var(axis=0).sum()
+        varying = model - model.mean(axis=0)
+        usual = 3 * np.median(misfit) + np.vdot(varying, varying).real / len(model)
         trust = np.minimum(usual / np.maximum(misfit, 1e-300), 1) + 1e-9
         slopes = [2j * np.pi * model, -2j * np.pi * frequencies * model, by_mains]
         return model, _gauss_newton_steps(slopes[: len(hats)], hats, residual, trust), trust

@@ -51,17 +51,23 @@ def _folded_power(variation: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray,
     return (folded / floors).sum(axis=0), count - float(is_narrow.sum())
 
 
+def _floor(power: np.ndarray) -> np.ndarray:
+    """A running median. It moves slowly, so it is taken at every fourth bin."""
+    bins, half = power[::_BIN], _FLOOR_BINS // 2
+    places = np.arange(0, len(bins) + 3, 4)
+    around = bins.take(places[:, None] + np.arange(-half, half + 1), mode="wrap")
+    return np.interp(np.arange(len(power)) / _BIN, places, np.partition(around, half)[:, half])
+
+
 def find_mains(
     variation: np.ndarray, slots: np.ndarray, nominal_steps: Sequence[float]
 ) -> float | None:
     """The mains cycles per slot with which these columns vary about their means, if they do."""
-    from scipy.ndimage import median_filter
     from scipy.special import gammainccinv
 
     power, count = _folded_power(variation, slots)
     size, low, high = len(power), _LOWEST * max(nominal_steps), _HIGHEST * min(nominal_steps)
-    floor = median_filter(power[::_BIN], _FLOOR_BINS, mode="wrap")
-    power = power / (np.interp(np.arange(size) / _BIN, np.arange(len(floor)), floor) + 1e-30)
+    power = power / (_floor(power) + 1e-30)
     # A line that folds onto DC cannot be told from a drift.
     power[: 2 * _BIN] = power[-2 * _BIN :] = 1
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..support.units import squared
+
 OVERSAMPLING = 4
 
 
@@ -19,7 +21,7 @@ def periodogram(columns: np.ndarray, slots: np.ndarray, oversampling: int) -> np
     size = fft.next_fast_len(oversampling * int(slots[-1] - slots[0] + 1))
     grid = np.zeros((columns.shape[1], size), np.complex64)
     grid[:, slots - slots[0]] = columns.T / max(np.abs(columns).max(), 1e-30)
-    return np.abs(fft.fft(grid, overwrite_x=True)) ** 2
+    return squared(fft.fft(grid, overwrite_x=True))
 
 
 def principal_directions(rows: np.ndarray, count: int) -> np.ndarray:

@@ -19,7 +19,9 @@ from .snapshots import SnapshotMeter, Snapshots, unbroken_run
 MAX_CLOCK_ERROR = 150e-6
 
 # Noise alone reaches about 15 in a search of this size; a false alarm costs only time.
-_DETECTION_THRESHOLD = 19
+_DETECTION_THRESHOLD, _COARSE_THRESHOLD = 19, 14
+# Keeps the correlations in the cache, however long the blocks.
+_BINS_AT_ONCE = 1 << 15
 _MATCHED_BLOCKS = 4 * FRAME_BLOCKS
 # Of the 32 in those four frames, so that a line may fade for over half of the time.
 _FEWEST_SNAPSHOTS = 12
@@ -64,19 +66,20 @@ class Acquisition:
         spectrum = limited(spectrum, 4 * _level(spectrum[self._band], 0.5))
         bands = np.lib.stride_tricks.sliding_window_view(np.tile(spectrum, 2), len(self._band))
 
-        def correlate(shifts: np.ndarray) -> tuple[np.ndarray, int]:
-            """The power of the best correlation, and which of these shifts gave it."""
+        def best_peak(shifts: np.ndarray) -> tuple[float, int, int]:
+            """Its power over its correlation's mean, its lag, and which of these shifts gave it."""
             products = bands[(shifts + self._band[0]) % self._size]
             products *= self._template
-            correlations = fft.ifft(products, overwrite_x=True)
-            best = int(squared(correlations).argmax()) // len(self._band)
-            return squared(correlations[best]), int(shifts[best])
+            power = squared(fft.ifft(products, overwrite_x=True))
+            row, lag = divmod(int(power.argmax()), len(self._band))
+            return float(power[row, lag] / (power[row].mean() + 1e-30)), lag, int(shifts[row])
 
-        # Every second carrier loses at most 4 dB, of the 13 that the weakest useful signal has to spare.
-        _, shift = correlate(self._shifts[::2])
-        power, shift = correlate(shift + self._shifts[:3] - self._shifts[1])
-        lag = int(power.argmax())
-        if not power[lag] > _DETECTION_THRESHOLD * power.mean():
+        # Every second carrier loses at most 4 dB, and the weakest useful signal has 13 to spare.
+        coarse, rows = self._shifts[::2], max(_BINS_AT_ONCE // len(self._band), 1)
+        peak, lag, shift = max(best_peak(coarse[n:][:rows]) for n in range(0, len(coarse), rows))
+        if peak > _COARSE_THRESHOLD:
+            peak, lag, shift = best_peak(shift + self._shifts[:3] - self._shifts[1])
+        if not peak > _DETECTION_THRESHOLD:
             return None
         position = stretch.first + 2 * lag - self._settings.guard_length * SAMPLES_PER_SYMBOL // 2
         return Clocks(0, position, self._settings.block_samples, 0.0, shift / self._size)
@@ -146,4 +149,4 @@ def _level(values: np.ndarray, share: float) -> float:
 
 def limited(values: np.ndarray, limit: float) -> np.ndarray:
     limit = max(float(limit), 1e-30)
-    return (values / np.maximum(np.abs(values), limit)).astype(np.complex64)
+    return np.asarray(values * (1 / np.maximum(np.abs(values), np.float32(limit))), np.complex64)

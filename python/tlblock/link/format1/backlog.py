@@ -10,6 +10,15 @@ from ...sync.resampling import Received
 
 # The square of anything larger overflows.
 _LARGEST = 1e18
+_ROW = 512
+
+
+def fast_sum(samples: np.ndarray) -> complex:
+    """BLAS adds rows several times faster than `sum` adds complex numbers."""
+    whole = len(samples) // _ROW * _ROW
+    rows = samples[:whole].view(np.float32).reshape(-1, 2 * _ROW)
+    columns = np.ones(len(rows), np.float32) @ rows
+    return complex(columns.view(np.complex64).sum() + samples[whole:].sum())
 
 
 class Backlog:
@@ -38,10 +47,10 @@ class Backlog:
             parts.append(batch[max(start - at, 0) : max(stop - at, 0)])
             at += len(batch)
         joined = np.concatenate(parts)
-        if not np.isfinite(total := joined.sum()):
+        if not np.isfinite(total := fast_sum(joined)):
             joined[~(np.abs(joined) < _LARGEST)] = 0
-            total = joined.sum()
-        return Received(joined, max(start, self.first), complex(total) / max(len(joined), 1))
+            total = fast_sum(joined)
+        return Received(joined, max(start, self.first), total / max(len(joined), 1))
 
     def whole(self) -> Received:
         if self._whole is None:

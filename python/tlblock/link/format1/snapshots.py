@@ -48,7 +48,7 @@ class Snapshots:
     def is_present(self) -> np.ndarray:
         return self.signal > _PRESENT_QUALITY * self.noise
 
-    @property
+    @cached_property
     def is_clean(self) -> np.ndarray:
         """Present and not hit by an impulse."""
         present = self.is_present

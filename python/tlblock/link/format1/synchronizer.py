@@ -13,7 +13,7 @@ from ...sync.mains_search import find_mains_in_noise
 from ...sync.resampling import Clocks
 from ..settings import SAMPLES_PER_SYMBOL
 from .acquisition import Acquisition
-from .backlog import Backlog
+from .backlog import Backlog, fast_sum
 from .layout import FRAME_BLOCKS, INTERVAL, PATTERN_FRAMES, FrameLayout
 from .snapshots import (
     TIMING_CANDIDATES,
@@ -203,7 +203,7 @@ class Synchronizer:
             settings.block_length,
         )
         # What was DC at the transmitter, its oscillator's leakage, is DC again here.
-        samples -= samples.mean()
+        samples -= np.complex64(fast_sum(samples.ravel()) / samples.size)
         starts = slice(0, -1, FRAME_BLOCKS)
         window = Window(
             samples=samples.reshape(stop - first, -1),
