@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, digital, gr, tlblock
+from gnuradio import blocks, gr, tlblock
 from gnuradio.tlblock.flowgraphs.endpoints import RecordingSink
 from gnuradio.tlblock.flowgraphs.runner import Flowgraph
 from gnuradio.tlblock.flowgraphs.transfer import FileSender
 
 from .harness import SAMPLE_RATE, Row, Speed, compare, timed
-from .receiver import _PACKET_BYTES, _line, _Link
+from .receiver import home, peer
 
 #: Some 1.4 s on the line.
 _FILE_BYTES = 20_000_000
@@ -38,17 +38,14 @@ def _send(settings: Any, folder: Path, is_recorded: bool) -> Speed:
 
 
 def against_ofdm() -> Iterator[Row]:
-    line, noise = _line(SAMPLE_RATE, 50)
+    line, noise = home(SAMPLE_RATE, 50)
     settings = tlblock.LinkSettings.for_plan(tlblock.make_link_plan(line, noise, frame_format=2))
-    ofdm = {"bps_payload": 2, "scramble_bits": True}
-    lengths = blocks.stream_to_tagged_stream(1, 1, _PACKET_BYTES, "packet_length")
-    sending = [lengths, digital.ofdm_tx(**ofdm)]
-    peer = partial(_Link(line, noise, 300, sending, partial(digital.ofdm_rx, **ofdm)).trial, False)
+    theirs = peer(line, noise).trial
     with tempfile.TemporaryDirectory() as name:
         Path(name, "file").write_bytes(np.random.default_rng(1).bytes(_FILE_BYTES))
         for work, is_recorded in (("Sending a plan", False), ("The same, to a cs8 file", True)):
             ours = partial(_send, settings, Path(name), is_recorded)
-            row = compare(work, ours, "ofdm_rx", peer, rounds=5)
+            row = compare(work, ours, "ofdm_rx", theirs, rounds=5)
             # The peer spreads over both cores, so only CPU time compares like with like.
             row.failed = not is_recorded and (row.cpu_ratio or 0) < 6
             yield row

@@ -60,14 +60,11 @@ class Receiver:
         self.clocks: Clocks | None = None
         self.covered = range(0)
         self.is_locked = False
-        #: How often the signal came back after a frame that was cut short.
-        self.breaks = 0
         self._clock_weight = self._offset_weight = 0.0
         longest = self._grid.most_blocks * self._grid.period / sample_rate
         self._remembered = max(_REMEMBERED_FRAMES, _REMEMBERED_SECONDS / longest)
         # Where the search goes on. The start may be a little before the stream's.
         self._start = -self._grid.period
-        self._was_cut = False
         self._offset, self._scale = 0j, 1.0
         # The line as the preamble showed it when the timing was last checked, and how often that
         # has jumped.
@@ -131,7 +128,6 @@ class Receiver:
                 self._start = int(clocks.positions(header.blocks - 1))
                 return
             if after_last is None:
-                self.breaks += self._was_cut
                 moved = abs(clocks.frequency - self.clocks.frequency) if self.clocks else 1
                 # A twentieth of a tone would leak (0.05π)²/3, or −21 dB: these are other clocks.
                 if moved * grid.size > 0.05:
@@ -150,8 +146,8 @@ class Receiver:
             clocks = replace(self.clocks.at(header.blocks), slot=0)
         if after_last is not None:
             self._schedule.end_run()
-            self._was_cut = self._schedule.has_lost_last
-            self._start = self._start if self._was_cut else max(after_last, self._start)
+            if not self._schedule.has_lost_last:
+                self._start = max(after_last, self._start)
 
     def _head(self, clocks: Clocks, is_first: bool) -> tuple[Clocks, Header | None]:
         grid, demodulator = self._grid, self.demodulator
