@@ -97,3 +97,11 @@ def test_loopback_holds_late_echoes(tmp_path, monkeypatch, capsys, rng, frame_fo
     tlblock.Channel.from_taps(two_paths(lag, (1, gain)), 2e6, center_frequency=15e6).save("e.npz")
     options = f"--frame-format {frame_format} --modulation 64qam --snr 45"
     assert run(f"loopback file --channel e.npz {options}")["snr_db"] > 42
+
+
+@pytest.mark.slow
+def test_format_1_finds_a_clock_that_outruns_a_short_guard(rng):
+    settings, data = LinkSettings(block_length=2048, guard_length=16), rng.bytes(3000)
+    x = transmit(data, settings, size=len(data))[0][: 6 * 64 * 4096]
+    y = Radios(clock_ppm=-150, carrier_hz=700).receive(rng, x + 0.3 * np.roll(x, 9), 1e-4)
+    assert receive(y, settings).data == data

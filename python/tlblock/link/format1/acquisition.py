@@ -33,7 +33,10 @@ class Acquisition:
     def __init__(self, layout: FrameLayout, resampler: Resampler, patience: int) -> None:
         self._layout, self._settings, self._patience = layout, layout.settings, patience
         settings = layout.settings
-        self._meter = SnapshotMeter.around_guard(layout, resampler, settings.guard_length * 3 // 4)
+        # Until the clock is known, the taps must hold the echoes and as far as it may move them.
+        drift = math.ceil(MAX_CLOCK_ERROR * _MATCHED_BLOCKS * settings.block_length)
+        margin = max(settings.guard_length * 3 // 4, drift)
+        self._meter = SnapshotMeter.around_guard(layout, resampler, margin)
         self._echo_meter = SnapshotMeter.around_path(layout, resampler)
 
         #: Nearly any stretch of this length holds a whole training block.
