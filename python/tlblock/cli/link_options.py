@@ -251,8 +251,7 @@ def describe_status(status: Mapping[str, Any]) -> str:
         forms[gaps], status = f"{gaps} {{}}", {**status, gaps: "unknown"}
     if "snr_kind" in status:
         forms["snr_db"] += f" ({SNR_KINDS[status['snr_kind']]})"
-    is_sought = status.get("snr_db") is not None and status.get("frame_format") != 2
-    if is_sought and status.get("mains_hz", 0) is None:
+    if status.get("snr_db") is not None and status.get("mains_hz", 0) is None:
         forms["mains_hz"], status = "{}", {**status, "mains_hz": "no mains found"}
     parts = [form.format(status[key]) for key, form in forms.items() if status.get(key) is not None]
     return ", ".join(parts) + (
