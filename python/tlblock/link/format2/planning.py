@@ -40,6 +40,9 @@ _SIZES = (64, 128, 256, 512, 1024, 2048, 4096)
 _WORTHWHILE = 1.004
 # Longer blocks also delay every frame, and take longer to plan.
 _WORTH_LONGER = 1.01
+# Surveys that differ only in a shorter guard scatter less. But with very few zeros, a frame is lost
+# when the receiver's timing is a little off, which is too rare for a survey to show.
+_WORTH_SHORTER, _SAFE_ZEROS, _WORTH_A_RISK = 1.002, 8, 1.02
 _MOST_SURVEYS = 14
 # Of the target, the share that lost headers may take.
 _MOST_FOR_HEADERS = 0.75
@@ -227,11 +230,12 @@ class Designer:
             for other in self._steps(start, field, direction):
                 # A shorter guard can gain no more than the samples that it saves.
                 saved = shape.period / other.period if field == "zeros" else 0
-                if 1 < saved < _WORTHWHILE:
+                if 1 < saved < (_WORTH_SHORTER if other.zeros >= _SAFE_ZEROS else _WORTH_A_RISK):
                     continue
                 if other not in promises and len(promises) < _MOST_SURVEYS:
                     promises[other] = self.promise(other)
                 gain = _WORTH_LONGER if other.size > shape.size else _WORTHWHILE
+                gain = _WORTH_SHORTER if saved > 1 else gain
                 if promises.get(other, 0) > promises[shape] * gain:
                     shape = other
                 elif promises[shape]:

@@ -29,6 +29,9 @@ _DOUBT = 1.25
 # Of a full frame: the least and the most that a short one may spend on a stronger code. A full
 # frame's shortfall lies in a few blocks, and twice as much was enough on noise with steps of 20 dB.
 _SPARE, _UNEVEN = (1 / 12, 1 / 2), 3
+# What a loading did not expect comes as soft bits that are sure and wrong, which codewords share
+# unevenly. Without this part of it as margin, one in 10⁴ failed on noise with steps of 20 dB.
+_SURPRISE, _MOST_SURPRISE = 1 / 3, 0.01
 _DEVIATIONS = np.linspace(-6, 6, 49)
 
 
@@ -174,6 +177,7 @@ def load_for(
         cost, variance = np.mean(costs, axis=0)
         outcome = replace(outcome, cost=cost, cost_variance=variance)
         lacking = outcome.lacking(threat, rate, codewords, target)
+        lacking += min(_SURPRISE * max(expected - outcome.mean, 0), _MOST_SURPRISE)
         passed += [loaded] if lacking <= 0 else []
         tried.append((expected, needed - lacking))
     return max(passed, key=lambda each: each.bits_per_second, default=None)
