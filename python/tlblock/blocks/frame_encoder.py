@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,8 @@ from ..support import checks
 from .stage import Batch, Output, Stage, StageBlock
 
 _FRAMES_AT_ONCE = 4
+# In seconds, a choice: how long a receiver that starts late may have to wait to learn the line.
+_TEACHING_INTERVAL = 2.0
 _MAX_QUEUED_FRAMES = 1 << 12
 _MAX_QUEUED_BYTES = 1 << 25
 
@@ -77,11 +80,11 @@ class _Encoding(Stage):
         self._capacity = self.framer.prepare(self._sequence, *mains)
         return self._capacity
 
-    def _encode(self, fragment: Fragment | None) -> np.ndarray:
+    def _encode(self, fragment: Fragment | None, fewest_blocks: int = 0) -> np.ndarray:
         self.frames += 1
         self._frames_in_stream += 1
         self._sequence += 1
-        blocks = self.framer.encode(fragment)
+        blocks = self.framer.encode(fragment, fewest_blocks)
         # A bursty frame is only as long as its bytes need.
         if carried := len(fragment.data) if fragment and self._is_bursty else self._capacity:
             self._rated_bytes += carried
@@ -145,10 +148,14 @@ class _StreamEncoding(_Encoding):
             data = data[length:]
         self._pending = data
         if batch.is_last:
-            # Empty fragments repeat the size, and give the receiver a full window of training.
-            for _ in range(max(self.framer.fewest_frames - self._frames_in_stream, not is_burst)):
+            # Empty fragments repeat the size, and give the receiver all the training that it needs.
+            is_told = is_burst
+            while (
+                lacking := self.framer.fewest_blocks - self._blocks_in_stream
+            ) > 0 or not is_told:
                 self._next_capacity()
-                frames.append(self._encode(Fragment(self._message, total, total, b"")))
+                frames.append(self._encode(Fragment(self._message, total, total, b""), lacking))
+                is_told = True
             # Silence lets the filters and the line ring out.
             frames.append(self._sent(self.framer.silence))
         return self._output(frames) if frames else Output()
@@ -163,10 +170,12 @@ class _PduEncoding(_Encoding):
         self._queued_bytes, self._message = 0, message
         #: How much of the first PDU has been sent.
         self._offset = 0
+        #: The block up to which frames must go on, for a receiver to learn the line.
+        self._taught = -math.inf
 
     def restart(self) -> None:
         super().restart()
-        self._offset = 0
+        self._offset, self._taught = 0, -math.inf
 
     def enqueue(self, pdu: Any) -> None:
         log = gr.logger("frame_encoder")
@@ -183,6 +192,13 @@ class _PduEncoding(_Encoding):
             self._message += 1
 
     def process(self, batch: Batch) -> Output:
+        now = self._blocks_in_stream
+        if self._queue and (now - self._taught) * self._block_seconds > _TEACHING_INTERVAL:
+            self._taught = now + self.framer.fewest_blocks
+        if self._is_bursty and not self._queue and now < self._taught:
+            self._next_capacity()
+            nothing = Fragment(self._message, UNKNOWN_SIZE, UNKNOWN_SIZE, b"")
+            return self._output([self._encode(nothing, int(self._taught - now))])
         capacity = self._next_capacity() if self._queue or not self._is_bursty else 0
         if not (self._queue and capacity):
             idle = self._sent(self.framer.silence) if self._is_bursty else self._encode(None)

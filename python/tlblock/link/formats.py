@@ -20,7 +20,7 @@ class Framer(Protocol):
     #: A block's length and its zeros, for the precoder.
     sizes: tuple[int, int]
     #: What a transmission is padded to.
-    fewest_frames: int
+    fewest_blocks: int
     #: Blocks that let the filters and the line ring out.
     silence: np.ndarray
     #: Whether a frame is only as long as its bytes need, and the line silent between messages.
@@ -29,8 +29,8 @@ class Framer(Protocol):
     def prepare(self, sequence: int, phase: float, mains_hz: float) -> int:
         """Fixes the next frame's timing, and gives the bytes that it can hold."""
 
-    def encode(self, fragment: Fragment | None) -> np.ndarray:
-        """The frame's blocks without their zeros, a row each."""
+    def encode(self, fragment: Fragment | None, blocks: int = 0) -> np.ndarray:
+        """The frame's blocks without their zeros, a row each; as many as `blocks` if it can."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,8 @@ TARGET_FER = 1e-4
 PHASE_ERROR = 0.02
 #: Bits in a cell.
 MOST_LOAD = 12
+# Whole numbers that are 0 unless a file has them, and the most that each may be.
+_OPTIONAL = {"spare_blocks": 192, "learning_cycles": 64}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +31,13 @@ class Coding:
     passband: tuple[float, float, float] | None
     #: The mean room of so many blocks is what the shortest frame may spend on a stronger code.
     spare_blocks: int = 0
+    #: The mains cycles of frames that the receiver needs to learn the line, if the plan counts on that.
+    learning_cycles: int = 0
 
     def arrays(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name) for name in ("taper", "pilot_spacing", "pilot_power")}
         arrays |= {"frame_format": 2, "code_rate": self.rate, "expected_noise": self.noise}
-        arrays |= {"spare_blocks": self.spare_blocks} if self.spare_blocks else {}
+        arrays |= {name: getattr(self, name) for name in _OPTIONAL if getattr(self, name)}
         return arrays | ({"passband": np.array(self.passband)} if self.passband else {})
 
     @classmethod
@@ -61,7 +65,8 @@ class Coding:
             checks.number("pilot_power", arrays["pilot_power"].item(), 0.25, 4),
             noise.astype(np.float32),
             passband,
-            checks.integer(
-                "spare_blocks", np.asarray(arrays.get("spare_blocks", 0)).item(), 0, 192
+            *(
+                checks.integer(name, np.asarray(arrays.get(name, 0)).item(), 0, most)
+                for name, most in _OPTIONAL.items()
             ),
         )

@@ -20,7 +20,7 @@ class SymbolFramer:
         self._load = PLANNED if self._plan else qam.BITS_PER_SYMBOL[settings.modulation]
         self.sizes = settings.block_length, settings.guard_length
         # The receiver needs a whole window of training.
-        self.fewest_frames = self._codec.layout.window_frames
+        self.fewest_blocks = self._codec.layout.window_frames * FRAME_BLOCKS
         self.silence = 0 * self._codec.layout.training[None]
 
     def prepare(self, sequence: int, phase: float, mains_hz: float) -> int:
@@ -28,6 +28,6 @@ class SymbolFramer:
         self._timing = pack_timing(phase, mains_hz / self._plan.mains_hz) if self._plan else b""
         return self._codec.capacity(self._load, sequence % PATTERN_FRAMES, self._timing)
 
-    def encode(self, fragment: Fragment | None) -> np.ndarray:
+    def encode(self, fragment: Fragment | None, blocks: int = 0) -> np.ndarray:
         symbols = self._codec.encode(self._sequence, self._load, fragment, self._timing)
         return symbols.reshape(FRAME_BLOCKS, -1)

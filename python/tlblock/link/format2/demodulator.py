@@ -156,16 +156,12 @@ class Demodulator:
         look = Look(
             self.estimator.pilots.gains(cells), noise, arrival.times, arrival.timing, arrival.clocks
         )
-        fit = told.model and told.model.fit(look, told.alignment)
-        if (
-            told.model
-            and fit
-            and not told.model.is_still
-            and abs(fit.slip) * len(cells) > _MOST_SLIP
-        ):
+        model = told.model
+        fit = model.fit(look, told.alignment) if model else None
+        if model and fit and not model.is_still and abs(fit.slip) * len(cells) > _MOST_SLIP:
             cells = self._retimed(cells, fit.slip)
             look = replace(look, gains=self.estimator.pilots.gains(cells))
-            fit = told.model.fit(look, told.alignment)
+            fit = model.fit(look, told.alignment)
         found, cleaned, look = self._estimate(cells, layout, look, told, fit)
         line = found.line
         equalized = Equalized(cleaned, line.gains, noise.variances(line.loudness))

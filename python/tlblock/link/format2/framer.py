@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..fragments import Fragment
@@ -16,13 +18,17 @@ _SILENT_SAMPLES = 2048
 
 class ToneFramer:
     is_bursty = True
-    fewest_frames = 1
 
     def __init__(self, settings: LinkSettings) -> None:
         self._framing, self._mode = framing_for(settings)[0], load_and_rate(settings)
         grid, coding = self._framing.grid, settings.plan._coding if settings.plan else None
         self._spare_blocks = coding.spare_blocks if coding else 0
         self.sizes, self._seconds = (grid.period, grid.zeros), grid.period / settings.sample_rate
+        self.fewest_blocks = 0
+        if settings.plan and coding and coding.learning_cycles:
+            # With one to spare, in case the receiver misses the start.
+            seconds = (coding.learning_cycles + 1) / settings.plan.mains_hz
+            self.fewest_blocks = math.ceil(seconds / self._seconds)
         blocks = max(_SILENT_SAMPLES // grid.period, 2)
         self.silence = np.zeros((blocks, grid.size + grid.taper), np.complex64)
         if not (settings.plan or self.prepare(0, 0, 50)):
@@ -37,7 +43,7 @@ class ToneFramer:
         )
         return bytes_in(self._longest)
 
-    def encode(self, fragment: Fragment | None) -> np.ndarray:
+    def encode(self, fragment: Fragment | None, blocks: int = 0) -> np.ndarray:
         assert fragment, "between messages, format 2 is silent"
         longest = strengthened(self._framing, self._longest, len(fragment.data), self._spare_blocks)
-        return self._framing.grid.bodies(self._framing.encode(longest, fragment)[1])
+        return self._framing.grid.bodies(self._framing.encode(longest, fragment, blocks)[1])

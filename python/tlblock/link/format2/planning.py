@@ -24,6 +24,7 @@ from ..settings import SAMPLES_PER_SYMBOL, LinkSettings
 from .grid import FILL, LEVEL, Grid, tapered
 from .impulses import Exposure, Threat
 from .loading import Loader
+from .memory import LEARNING_CYCLES
 from .rehearsal import Loaded, load_for
 from .setup import tones_in
 from .simulation import Path
@@ -43,6 +44,8 @@ _WORTH_LONGER = 1.01
 # Surveys that differ only in a shorter guard scatter less. But with very few zeros, a frame is lost
 # when the receiver's timing is a little off, which is too rare for a survey to show.
 _WORTH_SHORTER, _SAFE_ZEROS, _WORTH_A_RISK = 1.002, 8, 1.02
+# A plan that needs the receiver's model makes short transmissions longer, so it must gain this much.
+_WORTH_A_MODEL = 1.03
 _MOST_SURVEYS = 14
 # Of the target, the share that lost headers may take.
 _MOST_FOR_HEADERS = 0.75
@@ -92,6 +95,7 @@ class Designer:
     target: float
     one_tap: bool = False
     grid_type: type[Grid] = Grid
+    has_model: bool = False
 
     def grid(self, shape: Shape) -> Grid:
         size, rate = shape.size, self.path.sample_rate
@@ -114,8 +118,11 @@ class Designer:
         # Where the limit lowers the level, the noise rises against it.
         noise = self.path.noise._scaled(1 / min(self.headroom(grid), 1))
         exposure = Exposure(replace(self.path, noise=noise), grid)
+        cycles = max(cycles, LEARNING_CYCLES * self.has_model)
         frames = frames_for(grid, self.path, cycles, blocks * self.slots)
-        return survey(grid, exposure.path, self.slots, frames, self.one_tap), exposure
+        return survey(
+            grid, exposure.path, self.slots, frames, self.one_tap, self.has_model
+        ), exposure
 
     def for_headers(self, shape: Shape, is_fixed: bool) -> tuple[float, Survey, Exposure] | None:
         """The share of headers that is lost, at `shape` or at one that loses far fewer.
@@ -210,9 +217,23 @@ class Designer:
         spacing = max(each for each in _SPACINGS[:4] if each * zeros <= size or each == 4)
         return Shape(size, size // 16 if self.notches else 4, zeros, spacing)
 
-    def best_shape(self, is_fixed: bool, shape: Shape) -> Shape:
-        """Climbs from `shape`, along one dimension at a time."""
+    def best(self, is_fixed: bool, shape: Shape) -> tuple[Designer, Shape]:
+        """The shape, and a designer that counts on the receiver's model if that is worth it."""
         promises = {shape: self.promise(shape)}
+        shape, modelled = self._best_shape(is_fixed, shape, promises), replace(self, has_model=True)
+        if self.slots == 1:
+            return self, shape
+        # A model gains most where it lets blocks be longer, and their guards are a real cost.
+        is_short = not is_fixed and shape.period > _WORTH_A_MODEL * shape.size
+        longer = next(self._steps(shape, "size", 1), shape) if is_short else shape
+        others = {each: modelled.promise(each) for each in {shape, longer}}
+        start = max((shape, longer), key=others.__getitem__)
+        if others[start] < _WORTH_A_MODEL * promises[shape]:
+            return self, shape
+        return modelled, modelled._best_shape(is_fixed, start, others)
+
+    def _best_shape(self, is_fixed: bool, shape: Shape, promises: dict[Shape, float]) -> Shape:
+        """Climbs from `shape`, along one dimension at a time."""
         if is_fixed:
             return self._climb(shape, "spacing", promises)
         shape = self._climb(shape, "size", promises)
@@ -313,7 +334,8 @@ def make_coded_plan(
         LinkSettings(block_length=block, guard_length=guard, frame_format=2)
         taper = guard if notches else guard // 4
         shape = Shape(2 * (block - guard), taper, 2 * guard - taper, shape.spacing)
-    designed = designer.load(designer.best_shape(is_fixed, shape), is_fixed)
+    designer, shape = designer.best(is_fixed, shape)
+    designed = designer.load(shape, is_fixed)
     snr_db = decibels(LEVEL * channel.power / noise.variance)
     if isinstance(designed, str):
         raise ValueError(
@@ -351,5 +373,6 @@ def make_coded_plan(
             expected,
             real,
             loaded.spare_blocks,
+            LEARNING_CYCLES * found.has_model,
         ),
     )

@@ -15,6 +15,7 @@ from .framing import Framing, bytes_in
 from .grid import Grid
 from .impulses import GOLDEN, Threat
 from .loading import Loader, failing, first_aim, threshold
+from .memory import LEARNING_CYCLES
 from .payload import Payload
 from .simulation import Judge, Path, Transmission
 from .survey import Survey, frames_for
@@ -73,7 +74,8 @@ class _Outcome:
 
 def _told(sent: Transmission, framing: Framing, found: Survey, one_tap: bool) -> np.ndarray:
     """By each full frame's soft bits; NaN where it was not found."""
-    judge, told = Judge(sent, framing, found.noise, one_tap), np.full(len(sent.sent), np.nan)
+    judge = Judge(sent, framing, found.noise, one_tap, found.has_model)
+    told = np.full(len(sent.sent), np.nan)
     arrived = [r.header.sequence for r in sent.receive(judge) if r.header.length and r.equalized]
     told[arrived] = judge.information
     return told[1:]
@@ -92,7 +94,10 @@ def _rehearse(
     for run, error in enumerate(np.repeat(errors, each)):
         shifted, label = replace(path, phase_error=error), f"tlblock plan {run}"
         phase = (run + attempt / 3) * GOLDEN % 1
-        sent = Transmission(framing, PLANNED, rate, shifted, -(-frames // each), label, phase=phase)
+        count = max(
+            -(-frames // each), frames_for(grid, path, LEARNING_CYCLES * found.has_model, 0)
+        )
+        sent = Transmission(framing, PLANNED, rate, shifted, count, label, phase=phase)
         runs.append(_told(sent, framing, found, one_tap))
         if threat.counts.any():
             struck, totals = threat.strike(sent, 4 * attempt + run)

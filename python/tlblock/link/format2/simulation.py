@@ -115,8 +115,8 @@ def with_added(sent: Transmission, noise: Callable[[int], np.ndarray]) -> Transm
 class Judge(Demodulator):
     """The receiver, with a decoder that is told the answer and only weighs the soft bits.
 
-    `information` has, for each frame, what a soft bit tells of its bit, from 0 to 1. Unless it
-    `keeps_model` it shows what a frame can count on by itself; and otherwise, after a model's first cycles.
+    `information` has, for each frame, what a soft bit tells of its bit, from 0 to 1. If it
+    `keeps_model`, that is once the pilots have taught the model; and otherwise for a frame by itself.
     """
 
     def __init__(
@@ -130,16 +130,16 @@ class Judge(Demodulator):
         super().__init__(framing, noise, one_tap)
         self._truth = dict(sent.sent)
         self.keeps_model = self.is_patient = keeps_model
-        self._information: dict[Header, float] = {}
+        self._information: dict[int, float] = {}
 
     @property
     def information(self) -> list[float]:
-        return list(self._information.values())
+        return [self._information[sequence] for sequence in sorted(self._information)]
 
     def _decode(
         self, framing: Framing, layout: Layout, equalized: Equalized, earlier: Decoded | None
     ) -> Decoded:
         truth = told(framing, layout, equalized, self._truth.get(layout.header, b""))
         if layout.header.length:
-            self._information[layout.header] = information_in(layout, equalized, truth)
+            self._information[layout.header.sequence] = information_in(layout, equalized, truth)
         return truth

@@ -27,6 +27,8 @@ class Survey:
     noise: np.ndarray
     #: The SNR of the worst block.
     weakest: float
+    #: Whether the receiver had its model of the line, or estimated each frame alone.
+    has_model: bool = False
 
 
 def frames_for(grid: Grid, path: Path, cycles: float, blocks: int) -> int:
@@ -35,7 +37,9 @@ def frames_for(grid: Grid, path: Path, cycles: float, blocks: int) -> int:
     return int(np.ceil(max(cycles * per_cycle, blocks) / grid.most_blocks))
 
 
-def survey(grid: Grid, path: Path, slots: int, frames: int, one_tap: bool = False) -> Survey | None:
+def survey(
+    grid: Grid, path: Path, slots: int, frames: int, one_tap: bool = False, has_model: bool = False
+) -> Survey | None:
     """None if the receiver misses half the frames."""
     framing = Framing(grid)
     # The densest modulation is the first to hold a whole codeword in the narrowest band.
@@ -48,7 +52,7 @@ def survey(grid: Grid, path: Path, slots: int, frames: int, one_tap: bool = Fals
             rows[PREAMBLE_BLOCKS:]
             for rows in (r.header.slots(_PHASES), np.abs(r.equalized.gains) ** 2, r.errors)
         ]
-        for r in sent.receive(Judge(sent, framing, None, one_tap))
+        for r in sent.receive(Judge(sent, framing, None, one_tap, has_model))
         if r.equalized and r.errors is not None
     ]
     if 2 * len(found) < frames:
@@ -65,7 +69,7 @@ def survey(grid: Grid, path: Path, slots: int, frames: int, one_tap: bool = Fals
         tables.append(_slot(log_gains[rows], errors[rows], weights / weights.sum()))
     snrs, noise = np.moveaxis(np.array(tables), 1, 0)
     weakest = float(np.exp(np.mean(log_gains - np.log(errors), axis=1).min() - np.euler_gamma))
-    return Survey(grid, snrs, (noise / noise.mean()).astype(np.float32), weakest)
+    return Survey(grid, snrs, (noise / noise.mean()).astype(np.float32), weakest, has_model)
 
 
 def _slot(log_gains: np.ndarray, errors: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
