@@ -10,6 +10,7 @@ import numpy as np
 from ... import _native
 from ...support.units import squared
 from ...sync.resampling import Clocks
+from ..fragments import PLANNED
 from . import noise_map
 from .decoder import Decoded, Equalized, decode
 from .equalizer import Equalizer
@@ -29,6 +30,8 @@ _LEAD = 0.046
 _BLINDED = 4.0
 # In samples over a frame. The model follows this much drift to about −50 dB, and more is taken out.
 _MOST_SLIP = 0.02
+# Wrong decisions hide an error of the line, and leave about this share of it to be seen.
+_GUESSED = 0.5
 
 
 @dataclass(frozen=True)
@@ -178,7 +181,7 @@ class Demodulator:
         failed, header = self.estimate(arrival, told, table), arrival.header
         lost, look, found = failed.reception, failed.look, failed.found
         equalized, layout, line = lost.equalized, lost.layout, lost.line
-        is_early = self.is_patient and told.is_learning and header.length
+        is_early = self.is_patient and told.is_early and header.length
         if is_early or not (equalized and layout and line and look):
             return failed
 
@@ -201,6 +204,19 @@ class Demodulator:
             seen = self._seen(failed.leaky, decoded.sent, found, look, told.model)
         heard = look.noise.heard(errors, misfits * line.loudness, PREAMBLE_BLOCKS)
         return replace(failed, reception=reception, decoded=decoded, heard=heard, seen=seen)
+
+    def guess(self, attempt: Attempt) -> Seen | None:
+        """What a planned frame that failed seems to show of the line within its blocks."""
+        lost, model, fit, look = attempt.reception, attempt.told.model, attempt.found, attempt.look
+        is_usable = lost.header.load == PLANNED and attempt.leaky is not None
+        if not (
+            is_usable and model and isinstance(fit, Fit) and look and lost.layout and lost.equalized
+        ):
+            return None
+        framing = self.plans.get(lost.header.plan, self.framing)
+        decoded = attempt.decoded or decode(framing, lost.layout, lost.equalized, most_lost=0)
+        assert attempt.leaky is not None
+        return self._seen(attempt.leaky, decoded.sent, fit, look, model, _GUESSED)
 
     def _decode(
         self, framing: Framing, layout: Layout, equalized: Equalized, earlier: Decoded | None
@@ -257,7 +273,13 @@ class Demodulator:
         return np.asarray(cells * np.cumprod(turns, axis=0, out=turns))
 
     def _seen(
-        self, cells: np.ndarray, sent: np.ndarray, fit: Fit, look: Look, model: Model
+        self,
+        cells: np.ndarray,
+        sent: np.ndarray,
+        fit: Fit,
+        look: Look,
+        model: Model,
+        share: float = 1,
     ) -> Seen:
         knots, rows = self.equalizer.knots, np.arange(PREAMBLE_BLOCKS, len(cells))
         deviations = fit.line.deviations(rows, knots).swapaxes(1, 2)
@@ -267,12 +289,13 @@ class Demodulator:
         amounts, weights = self.equalizer.misses_in_time(
             cells, sent, fit.line, look.noise, model.shapes.responses * fit.placing, deviations
         )
+        amounts /= share
         amounts += (deviations[:, 1:] + deviations[:, :-1]) / 2
         amounts /= fit.wander[:, None]
         amounts += (fit.own @ model.amounts)[:, None]
         within = (knots[1:] + knots[:-1] - 1) / 2 * look.seconds / len(cells) / self.grid.period
         phases = fit.alignment.clock.phases(look.times[rows, None] + within).ravel()
-        return Seen(model.shapes, phases, amounts.reshape(len(phases), -1), weights.ravel())
+        return Seen(model.shapes, phases, amounts.reshape(len(phases), -1), weights.ravel() * share)
 
     def _reconsidered(
         self, equalized: Equalized, loudness: np.ndarray, guessed: np.ndarray

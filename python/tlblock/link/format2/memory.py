@@ -53,7 +53,8 @@ class Recollection:
     model: Model | None
     alignment: Alignment
     version: int
-    is_learning: bool
+    #: Whether the frame may yet be tried again with a better model.
+    is_early: bool
     wants_data: bool
 
 
@@ -113,11 +114,13 @@ class LineMemory:
         pilots = self._estimator.pilots.count * self._estimator.grid.pilot_power
         return self.model.swing > WORTHWHILE * pilots * self._variance
 
-    def recall(self, is_final: bool = False) -> Recollection:
+    @property
+    def lacks_data(self) -> bool:
+        return self.has_leakage and not self._data + self._fresh_data
+
+    def recall(self, is_early: bool) -> Recollection:
         wants_data = self.is_locked and self._fresh_data < max(_DATA - self._data, 1)
-        return Recollection(
-            self.model, self._alignment, self.version, self.is_learning and not is_final, wants_data
-        )
+        return Recollection(self.model, self._alignment, self.version, is_early, wants_data)
 
     def learn(self, look: Look, told: Recollection, found: Fit | FrameEstimate) -> None:
         """From a frame's pilots, in order. `found` is the better of the two estimates."""
@@ -149,6 +152,12 @@ class LineMemory:
         self._sources[0].fade(max(1 - seconds * self._hertz / self._age, 0.01))
         self._news[0] += [_seen(self.model, fit, fit.alignment.clock) for fit in fits]
         self.settle()
+
+    def learn_guesses(self, guesses: list[Seen]) -> None:
+        """They last for one fit, and then give way to better ones or to data."""
+        self._news[1] = list(guesses)
+        self.settle()
+        self._sources[1].fade(0)
 
     def learn_data(self, seen: Seen, seconds: float) -> None:
         if self.is_locked and self._is_current(seen.shapes):

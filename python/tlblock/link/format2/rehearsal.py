@@ -91,6 +91,7 @@ def _rehearse(
     # Frames that last about a half cycle, or several, would all meet the mains alike.
     halves = 2 * grid.most_blocks * grid.period * path.channel.mains_hz / path.sample_rate
     each = 2 if len(errors) > 1 and abs(halves - round(halves)) * frames < 0.5 else 1
+    each = 2 if found.has_model else each
     for run, error in enumerate(np.repeat(errors, each)):
         shifted, label = replace(path, phase_error=error), f"tlblock plan {run}"
         phase = (run + attempt / 3) * GOLDEN % 1
@@ -106,6 +107,11 @@ def _rehearse(
     if np.isnan(told).any():
         return None
     outcome = _Outcome(told.mean(axis=1).min(), told.min(), told.var(axis=1, ddof=1).mean())
+    if found.has_model:
+        # In each run one frame had to do without decoded data, and all the others wait for it.
+        ordered = np.sort(runs)
+        variance = max(ordered[:, 0].var(ddof=1), ordered[:, 1:].var() if count > 1 else 0)
+        outcome = _Outcome(ordered[:, 0].mean(), told.min(), variance)
     if not pairs:
         return outcome
     # A header that is struck out is `Exposure.headers_lost`'s to count.

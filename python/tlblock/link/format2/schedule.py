@@ -28,6 +28,8 @@ _MOST_HELD_CELLS = 3 << 20
 _WRONG_NOISE = 0.15
 # A third gains nothing on a line that swings by 6 dB within a block.
 _LOOKS_AGAIN = 2
+# Each round of guesses takes out about half of the model's error.
+_GUESSES = 3
 
 
 class Schedule:
@@ -52,7 +54,12 @@ class Schedule:
         if len(self._started) == IN_FLIGHT:
             self._finish(self._started.popleft()())
         demodulator = self._demodulator
-        job = partial(demodulator.attempt, arrival, self._memory.recall(), demodulator.noise.table)
+        job = partial(
+            demodulator.attempt,
+            arrival,
+            self._memory.recall(self._memory.is_learning),
+            demodulator.noise.table,
+        )
         if self._threads > 1 and (self._started or not is_urgent):
             self._pool = self._pool or ThreadPoolExecutor(self._threads, "tlblock frames")
             self._started.append(self._pool.submit(job).result)
@@ -71,7 +78,9 @@ class Schedule:
         self.catch_up()
         if self._held:
             self._memory.settle()
-            self._release(is_final=True)
+            self._retry(is_early=True)
+            self._guess()
+            self._release(may_wait=False)
         self.close()
 
     def close(self) -> None:
@@ -80,57 +89,73 @@ class Schedule:
             self._pool = None
 
     def _finish(self, attempt: Attempt) -> None:
-        attempt = self._reconsidered(attempt, is_final=False)
+        memory = self._memory
+        is_early, was_locked = memory.is_learning, memory.is_locked
+        attempt = self._reconsidered(attempt, is_early)
         if attempt.look and attempt.found:
-            was_locked = self._memory.is_locked
-            self._memory.learn(attempt.look, attempt.told, attempt.found)
-            if self._memory.has_leakage and not was_locked:
+            memory.learn(attempt.look, attempt.told, attempt.found)
+            if memory.has_leakage and not was_locked:
                 self._look_again([*self._held, attempt])
         if attempt.has_failed and self._relearns_noise(attempt):
-            attempt = self._again(attempt, is_final=False)
-        self._held.append(self._learnt(self._reconsidered(attempt, is_final=False)))
-        self._release(is_final=False)
+            attempt = self._again(attempt, is_early)
+        self._held.append(self._learnt(self._reconsidered(attempt, is_early)))
+        self._retry(is_early)
+        if is_early and not memory.is_learning:
+            self._guess()
+        self._release(may_wait=self._holds and memory.is_learning)
 
     def _look_again(self, attempts: list[Attempt]) -> None:
         """A first model is from pilots full of leakage, which it can then take out."""
         demodulator, memory = self._demodulator, self._memory
         for _ in range(_LOOKS_AGAIN):
-            told, table = memory.recall(), demodulator.noise.table
+            told, table = memory.recall(True), demodulator.noise.table
             again = [demodulator.estimate(each.arrival, told, table) for each in attempts]
             fits = [each.found for each in again if isinstance(each.found, Fit)]
             seconds = sum(each.look.seconds for each in again if each.look)
             memory.learn_again(fits, seconds * len(fits) / len(again))
 
-    def _release(self, is_final: bool) -> None:
+    def _retry(self, is_early: bool) -> None:
         held, version = self._held, None
         # One frame's data may teach the model enough for the next.
         while version != self._memory.version:
             version = self._memory.version
             for index, attempt in enumerate(tuple(held)):
                 if attempt.has_failed:
-                    held[index] = self._learnt(self._reconsidered(attempt, is_final))
+                    held[index] = self._learnt(self._reconsidered(attempt, is_early))
+
+    def _guess(self) -> None:
+        """Pilots hardly show what changes within a block, and a plan may need that for its first
+        frame. The decoder's guesses do, even if many are wrong."""
+        for _ in range(_GUESSES * self._memory.lacks_data):
+            guesses = [self._demodulator.guess(each) for each in self._held if each.has_failed]
+            if not (any(guesses) and self._memory.lacks_data):
+                return
+            self._memory.learn_guesses([each for each in guesses if each])
+            self._retry(is_early=True)
+
+    def _release(self, may_wait: bool) -> None:
+        held = self._held
         self.has_lost_last = held[-1].reception.data is None
-        is_waiting = self._holds and self._memory.is_learning and not is_final
-        while held and not (
-            is_waiting
-            and held[0].has_failed
-            and sum(each.arrival.cells.size for each in held) < _MOST_HELD_CELLS
-        ):
+        while held:
+            cells = sum(each.arrival.cells.size for each in held)
+            if may_wait and held[0].has_failed and cells < _MOST_HELD_CELLS:
+                return
             first = held.popleft()
             if self._demodulator.is_patient and first.has_failed:
-                first = self._learnt(self._again(first, is_final=True))
+                first = self._learnt(self._again(first, is_early=False))
+                self.has_lost_last = first.has_failed
             self.delivered.append(first.reception)
 
-    def _reconsidered(self, attempt: Attempt, is_final: bool) -> Attempt:
+    def _reconsidered(self, attempt: Attempt, is_early: bool) -> Attempt:
         """Tried again, if the model has since learnt what the frame lacked."""
         told, memory = attempt.told, self._memory
         lacked_mains = memory.has_leakage and (not told.model or told.model.is_still)
         is_stale = told.version != memory.version and memory.is_locked
         is_worth = is_stale and (attempt.has_failed or lacked_mains)
-        return self._again(attempt, is_final) if is_worth else attempt
+        return self._again(attempt, is_early) if is_worth else attempt
 
-    def _again(self, attempt: Attempt, is_final: bool) -> Attempt:
-        demodulator, told = self._demodulator, self._memory.recall(is_final)
+    def _again(self, attempt: Attempt, is_early: bool) -> Attempt:
+        demodulator, told = self._demodulator, self._memory.recall(is_early)
         return demodulator.attempt(attempt.arrival, told, demodulator.noise.table, attempt.decoded)
 
     def _learnt(self, attempt: Attempt) -> Attempt:
