@@ -73,7 +73,7 @@ def test_format_2_holds_its_whole_span(rng, block, guard, gains, ppm, carrier_hz
     settings = LinkSettings(
         block_length=block, guard_length=guard, modulation="64qam", frame_format=2
     )
-    assert measured_snr(rng, settings, gains, 35, ppm, carrier_hz) > 25
+    assert measured_snr(rng, settings, gains, 35, ppm, carrier_hz) > 33
 
 
 @pytest.mark.parametrize("frame_format", [1, 2])

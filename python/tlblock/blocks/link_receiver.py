@@ -67,7 +67,10 @@ class link_receiver(gr.hier_block2):
         settings = listening_settings(settings)
         self.synchronizer = frame_synchronizer(settings)
         other = self._tones._stage
-        self.synchronizer._stage.taken = lambda: other.receiver.covered
+        first = self.synchronizer._stage
+        # Neither format is searched for where the other has been found.
+        first.taken = lambda: other.receiver.covered
+        other.taken = lambda: (first.synchronizer.covered, first.synchronizer.is_locked)
         self.estimator = frame_estimator(settings)
         self.equalizer = tz_equalizer_cc(
             Channel.from_taps([1.0], settings.symbol_rate),

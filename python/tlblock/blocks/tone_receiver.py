@@ -33,6 +33,8 @@ class _ToneReception(Delivery):
         self.settings, self._threads = settings, threads
         self.outputs = (np.uint8, np.complex64)[: 1 + symbols]
         self.receiver: Receiver
+        #: As the receiver's own, which is new in each stream.
+        self.taken: Callable[[], tuple[range, bool]] = lambda: (range(0), False)
         #: Called with a function that makes the message of an estimate.
         self.on_estimate: Callable[[Callable[[], Any]], None] = lambda make: None
         self._framing, self._noise = framing_for(settings)
@@ -54,6 +56,7 @@ class _ToneReception(Delivery):
         planned = settings.plan and not settings.mains_hz and (settings.plan.mains_hz,)
         mains_hz = planned or settings.nominal_mains
         self.receiver = Receiver(demodulator, settings.sample_rate, None, mains_hz, self._threads)
+        self.receiver.taken = lambda: self.taken()
         self._estimate_due = 0.0
         self.batch_size = self.receiver.wanted
 

@@ -77,6 +77,8 @@ class Synchronizer:
         self._clocks: Clocks | None = None
         self._mains_step: float | None = None
         self._next_search = 0
+        #: The samples of the latest run of windows.
+        self.covered = range(0)
         #: No frame that starts before this sample is given out.
         self._floor = -float(layout.settings.block_samples)
 
@@ -169,6 +171,9 @@ class Synchronizer:
             self._floor = following.position - self._settings.block_samples
         else:
             self._floor = float(clocks.positions(snapshots.blocks[-1]))
+        start = max(int(window.positions[0]), int(clocks.positions(snapshots.blocks[0])))
+        is_joined = self.covered and start < self.covered.stop + self._layout.frame_samples
+        self.covered = range(self.covered.start if is_joined else start, int(self._floor))
         self._next_search = max(int(self._floor), int(clocks.position) + 1)
         return replace(window, ends_in_break=not goes_on)
 

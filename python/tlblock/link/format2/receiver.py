@@ -27,8 +27,10 @@ _REMEMBERED_FRAMES, _REMEMBERED_SECONDS = 8, 0.4
 _LINE_DRIFT = 0.35
 # In seconds. Over a mains cycle and a half, a steady drift is the clocks' doing.
 _LONG_FRAME = 0.03
-# Preambles that agree this well have not moved by half a sample.
-_UNMOVED = 0.8
+# Preambles that agree this well have not moved by half a sample; and this well, not by one.
+_UNMOVED, _RELATED = 0.8, 0.3
+# Samples that may wait unsearched for the other format's word: two of its usual windows.
+_MOST_BACKLOG = 1 << 21
 
 Waiting = Generator[int, None, None]
 
@@ -69,7 +71,10 @@ class Receiver:
         # The line as the preamble showed it when the timing was last checked, and how often that
         # has jumped.
         self._timed_by: np.ndarray | None = None
-        self._jumps = 0
+        self._echoes, self._jumps = np.zeros(self._grid.size), 0
+        #: Samples that hold the other format, and whether those after them may soon prove to.
+        self.taken: Callable[[], tuple[range, bool]] = lambda: (range(0), False)
+        self._is_ending = False
         self._steps = self._listen()
         self._needed = next(self._steps)
 
@@ -88,21 +93,29 @@ class Receiver:
 
     def feed(self, samples: np.ndarray, is_last: bool = False) -> list[Reception]:
         self._stream.append(samples, self._start - (PREAMBLE_BLOCKS + 1) * self._grid.period)
+        self._is_ending = is_last
         while self.wanted <= 0 or is_last and self._start < self._stream.end:
             self._needed = next(self._steps)
         if is_last:
             self._schedule.end_run()
+            self.close()
         found, self._schedule.delivered = self._schedule.delivered, []
         return found
 
     def close(self) -> None:
-        """Drops the frames that it has not finished."""
+        """Drops the frames that it has not finished, and its samples."""
         self._schedule.close()
+        self._stream.forget()
 
     def _listen(self) -> Waiting:
         grid, search = self._grid, self._search
         while True:
-            start = self._start
+            taken, may_grow = self.taken()
+            start = self._start = taken.stop if self._start in taken else self._start
+            backlog = self._stream.end - start
+            if may_grow and start == taken.stop and backlog < _MOST_BACKLOG and not self._is_ending:
+                yield self._stream.end + _MOST_BACKLOG // 16
+                continue
             yield start + search.span
             for arrival, carrier in search.find(self._stream.samples(start, start + search.span)):
                 period = self.clocks.period if self.clocks else grid.period
@@ -164,12 +177,17 @@ class Receiver:
 
         cells = cells_at(clocks)
         gains = timing.preamble_gains(grid, cells)
-        if is_first or timing.likeness(gains, self._timed_by, noise) < _UNMOVED:
-            late = timing.arrival(grid, cells, noise)
+        likeness = 0 if is_first else timing.likeness(gains, self._timed_by, noise)
+        if likeness < _UNMOVED:
+            # A load that switches brings other echoes, and the guard must hold both kinds.
+            earlier = self._echoes / 2 if likeness > _RELATED else 0
+            self._echoes = np.maximum(timing.echoes(grid, cells, noise), earlier)
+            late = timing.lateness(grid, self._echoes)
             if is_first:
                 clocks = clocks.drifted(timing.preamble_turn(grid, cells, noise), 0)
             if is_first or abs(late) > 1:
                 clocks, self._jumps = clocks.at(0, late), self._jumps + 1
+                self._echoes = np.roll(self._echoes, -late)
                 cells = cells_at(clocks)
             if is_first:
                 clocks = self._drifted(clocks, *self._drift(cells))

@@ -19,6 +19,7 @@ _LARGEST = 1e15
 _IMPULSE = 26.0
 # Octaves from unity within which products of cells fit single precision with room to spare.
 _UNSCALED = 10
+_MOST_SPARE = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,16 @@ class Stream:
         if held + len(samples) > len(self._buffer):
             kept = self._buffer[min(max(needed_from - self._first, 0), held) : held]
             # With room for four times as much, few samples are ever moved.
-            if 3 * (len(kept) + len(samples)) > len(self._buffer):
-                room = len(kept) + len(samples)
-                self._buffer = np.empty(room + min(3 * room, 1 << 21), np.complex64)
+            needed = len(kept) + len(samples)
+            if needed + min(2 * needed, _MOST_SPARE // 2) > len(self._buffer):
+                self._buffer = np.empty(needed + min(3 * needed, _MOST_SPARE), np.complex64)
             held, self._first = len(kept), self.end - len(kept)
             self._buffer[:held] = kept
         _native.copy_within(samples, _LARGEST, self._buffer[held : held + len(samples)])
         self.end += len(samples)
+
+    def forget(self) -> None:
+        self._buffer, self._first = np.zeros(0, np.complex64), self.end
 
     @property
     def _held(self) -> np.ndarray:

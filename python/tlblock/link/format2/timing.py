@@ -6,12 +6,14 @@ import numpy as np
 
 from ... import _native
 from .grid import PREAMBLE_BLOCKS, STAGGER, Grid
-from .pilots import Pilots
+from .pilots import Pilots, quantile
 
 #: Twice what two radios are taken to have. A short frame's reading may be wilder.
 MOST_CLOCK_ERROR = 300e-6
-# An echo counts from this many times the noise, and this share of the energy may lie either side.
-_SIGNIFICANT, _SPARED = 12.0, 1e-3
+# An echo counts from this many times the noise, and from this share of the strongest.
+_SIGNIFICANT, _FAINTEST = 12.0, 3e-5
+# Samples that an echo needs either side, since it rings.
+_MARGIN = 2
 
 
 def preamble_gains(grid: Grid, cells: np.ndarray) -> np.ndarray:
@@ -27,25 +29,30 @@ def likeness(gains: np.ndarray, others: np.ndarray | None, noise: np.ndarray) ->
     return float(abs(np.vdot(weighted, others))) / (energies**0.5 + 1e-300)
 
 
-def arrival(grid: Grid, cells: np.ndarray, noise: np.ndarray) -> float:
-    """By how many samples the echoes' middle is later than that of the trailing zeros."""
-    edges = np.hanning(grid.tones[-1] - grid.tones[0] + 3)[grid.tones - grid.tones[0] + 1]
-    weights = edges / np.maximum(noise / np.median(noise), 1)
+def echoes(grid: Grid, cells: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The share of the preamble's power at each delay of a transform, without its noise."""
+    edges = np.blackman(grid.tones[-1] - grid.tones[0] + 3)[grid.tones - grid.tones[0] + 1]
+    weights = edges / np.maximum(noise / quantile(noise), 1)
     seen = cells[:PREAMBLE_BLOCKS] * grid.known[:PREAMBLE_BLOCKS].conj() * weights
-    reach = min(3 * grid.zeros // 2, grid.size // 2 - 1)
-    profiles = np.abs(grid.to_time(seen)) ** 2
+    profiles = np.abs(grid.to_time(seen)).astype(float) ** 2
     profiles /= np.median(profiles, axis=1, keepdims=True) + 1e-30
     # Each chirp has its own errors, and both have the echoes.
-    lags = np.arange(-reach, reach + 1)
-    profile = profiles.min(axis=0)[(grid.zeros // 2 + lags) % grid.size]
-    profile[profile < max(_SIGNIFICANT, _SPARED * profile.max())] = 0
-    if not profile.any():
-        return 0.0
-    shares = np.cumsum(profile) / profile.sum()
-    first, last = lags[np.searchsorted(shares, [_SPARED, 1 - _SPARED])]
-    if last - first <= grid.zeros:
-        return float(first + last) / 2
-    return float(lags[np.convolve(profile, np.ones(grid.zeros | 1), "same").argmax()])
+    profile = profiles.min(axis=0)
+    profile[profile < max(_SIGNIFICANT, _FAINTEST * profile.max())] = 0
+    return np.asarray(profile / (profile.sum() + 1e-30))
+
+
+def lateness(grid: Grid, profile: np.ndarray) -> int:
+    """By how many samples blocks must start later, for the least of these echoes to spill."""
+    reach = min(3 * grid.zeros // 2, grid.size // 2 - 1)
+    lags, half = np.arange(-reach, reach + 1), grid.zeros / 2
+    shares = profile[(grid.zeros // 2 + lags) % grid.size]
+    if not shares.any():
+        return 0
+    # An echo spills in proportion to how far out it lies. With none out, they keep to the middle.
+    away = np.abs(np.arange(-2 * reach, 2 * reach + 1))
+    costs = np.maximum(away - half + min(_MARGIN, half), 0) + _FAINTEST * (away / half) ** 2
+    return int(lags[np.convolve(costs, shares, "valid").argmin()])
 
 
 def preamble_turn(grid: Grid, cells: np.ndarray, noise: np.ndarray) -> float:
