@@ -28,7 +28,7 @@ class ToneFramer:
         if settings.plan and coding and coding.learning_cycles:
             # With one to spare, in case the receiver misses the start.
             seconds = (coding.learning_cycles + 1) / settings.plan.mains_hz
-            self.fewest_blocks = math.ceil(seconds / self._seconds)
+            self.fewest_blocks = max(math.ceil(seconds / self._seconds), grid.most_blocks)
         blocks = max(_SILENT_SAMPLES // grid.period, 2)
         self.silence = np.zeros((blocks, grid.size + grid.taper), np.complex64)
         if not (settings.plan or self.prepare(0, 0, 50)):

@@ -70,6 +70,9 @@ class _Equations:
     def residual(self, harmonics: np.ndarray) -> np.ndarray:
         return self._matched(harmonics, has_data=True)
 
+    def product(self, harmonics: np.ndarray) -> np.ndarray:
+        return self._matched(harmonics, has_data=False)
+
     def _matched(self, harmonics: np.ndarray, has_data: bool) -> np.ndarray:
         from scipy import fft
 
@@ -85,7 +88,7 @@ class _Equations:
         """By conjugate gradients, for harmonics of these expected powers; and what they leave."""
         is_free, precisions = (powers > 0) & self.is_seen, 1 / np.maximum(powers, 1e-25)
         harmonics = start * is_free
-        residual = residual + self._matched(start - harmonics, has_data=False)
+        residual = residual + self.product(start - harmonics)
         scales = is_free / (self.diagonal + precisions)
         direction, last = np.zeros_like(start), np.ones((len(start), 1), np.float32)
         for _ in range(_MOST_STEPS):
@@ -95,7 +98,7 @@ class _Equations:
             if size.sum() < 0.1 * np.sum(scales * self.diagonal):
                 break
             direction, last = scales * gradient + size / last * direction, size
-            change = self._matched(direction, has_data=False)
+            change = self.product(direction)
             curve = np.sum(direction.conj() * (change + precisions * direction), axis=1).real
             step = size / (curve[:, None] + np.float32(1e-20))
             harmonics, residual = harmonics + step * direction, residual - step * change
@@ -136,16 +139,18 @@ def fit_harmonics(
     """
     equations, size = _Equations(sources, highest), start.shape[1]
     precisions, is_first = equations.diagonal, not start[:, 1:].any()
-    residual = equations.residual(start)
-    still = start[:, 0] + residual[:, 0] / precisions[0]
-    start = np.column_stack([still, start[:, 1:]])
-    residual = equations.residual(start)
+    residual, mean = equations.residual(start), np.eye(1, size, dtype=np.complex64)
+    change = residual[:, :1] / precisions[0]
+    still, residual = start[:, 0] + change[:, 0], residual - change * equations.product(mean)
     start[:, 0] = 0
 
     rough = (start + residual / precisions) * equations.is_seen
     pooled = _powers(squared(rough).mean(axis=0), precisions, len(rough)) * precisions
     clear = rough * (pooled / (pooled + 1) * precisions / precisions[0])
-    directions = np.linalg.eigh(clear @ clear.conj().T)[1].T[::-1]
+    energies, vectors = np.linalg.eigh(clear @ clear.conj().T)
+    directions = vectors.T[::-1]
+    # The clear part lies in few directions, and the rest need no look.
+    directions = directions[energies[::-1] > faintest / 100]
     rough = directions.conj() @ rough
     totals = _powers(squared(rough), precisions) @ (precisions / precisions[0])
     directions, totals = directions[totals > faintest], totals[totals > faintest]

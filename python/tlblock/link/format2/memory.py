@@ -30,13 +30,15 @@ from .zadeh import VARYING, Alignment, Fit, Model
 LEARNING_CYCLES = 8
 # In mains cycles: the least that resolves the harmonics' lines, and the most that a search keeps.
 _FIRST_SEARCH, _SEARCHED = 3.5, 12
+# Fewer blocks than this fit any frequency. The shortest of the longest frames has a few more.
+_FEWEST_BLOCKS = 48
 # Seconds over which a grid keeps its frequency well enough for one search.
 _STEADY = 1.5
 # In mains cycles, all choices: the longest between searches and between fits, how long the model
 # remembers, and how much decoded data it takes at first. Each later fit gets one cycle.
 _SEARCH_INTERVAL, _FIT_INTERVAL, _MEMORY, _DATA = 100, 16, 48, 4
 # The highest harmonic in each fit after a search. Many would make up for a wrong frequency, and hide it.
-_FIRST_FITS = 6, 12, 24, np.inf
+_FIRST_FITS = 8, 16, 32, np.inf
 # Of one block's noise: the faintest shape that the model may learn, and that it keeps.
 _FAINTEST = 1 / 16
 # In Hz. A frequency that is less sure than this moves the reported one by less.
@@ -93,7 +95,8 @@ class LineMemory:
         self.mains_hz: float | None = None
         self._sources: list[Sightings] = []
         self._news: list[list[Seen]] = [[], []]
-        self._failures = 0
+        self._unused: tuple[FrameEstimate, Look] | None = None
+        self._failures = self._misfits = self._blocks = 0
         # In mains cycles.
         self._age = self._data = self._fresh_data = self._fitted_at = self._failed = 0.0
         self._due = _FIRST_SEARCH
@@ -104,7 +107,7 @@ class LineMemory:
 
     @property
     def is_learning(self) -> bool:
-        return bool(self._nominal) and self._age < LEARNING_CYCLES
+        return bool(self._nominal) and (self._age < LEARNING_CYCLES or self._blocks < _FEWEST_BLOCKS)
 
     @property
     def has_leakage(self) -> bool:
@@ -142,7 +145,7 @@ class LineMemory:
                     self._forget()
                     self._gather(look, found, False, is_kept=True)
             return
-        self._age += cycles
+        self._age, self._blocks = self._age + cycles, self._blocks + len(look.gains)
         if self._age >= self._due or was_learning != self.is_learning:
             self.settle()
 
@@ -171,7 +174,9 @@ class LineMemory:
         """Makes the most of what it has."""
         if self.is_locked:
             self._fit()
-        elif self.model and self._age > _FIRST_SEARCH / 2:
+        elif self.model and self._age > _FIRST_SEARCH / 2 and self._blocks >= _FEWEST_BLOCKS:
+            if self._unused:
+                self._start_from(*self._unused)
             self._search(self.model)
         longest = _FIT_INTERVAL if self.is_locked else _SEARCH_INTERVAL
         self._due = max(self._age + min(self._age / 2, longest), _FIRST_SEARCH)
@@ -192,18 +197,21 @@ class LineMemory:
         ):
             looks.popleft()
         if isinstance(found, FrameEstimate):
-            self._start_from(found, look)
+            self._unused, self._misfits = (found, look), self._misfits + 1
+            # On a line that varies, every still model fails, so few are worth making.
+            if self._misfits < 3 or self._misfits % 8 == 0:
+                self._start_from(found, look)
         elif found and is_current:
-            self._alignment = found.alignment
+            self._alignment, self._misfits = found.alignment, 0
 
     def _start_from(self, found: FrameEstimate, look: Look) -> None:
         weights = self._estimator.pilots.weights(look.noise.spectrum)
         shapes = self._estimator.shapes(found.profile, weights, _FAINTEST * found.variance)
         response, count = found.line.mean, len(shapes.responses)
         still = shapes.fit(self._estimator.pilots.of(response[None])[:, 0]).mean(axis=0)
-        nothing = np.zeros((0, count), np.complex64), np.zeros((0, self._bins), np.complex64)
+        nothing = np.zeros((0, count), np.complex64), np.zeros((0, 1), np.complex64)
         self._set_model(shapes, response - still @ shapes.responses, still, *nothing)
-        self._alignment = Alignment(self._alignment.clock, look.timing)
+        self._alignment, self._unused = Alignment(self._alignment.clock, look.timing), None
 
     def _set_model(self, *parts: Shapes | np.ndarray) -> None:
         width = self._estimator.grid.size * self._alignment.clock.hertz / self._rate
@@ -256,7 +264,7 @@ class LineMemory:
             self._alignment = replace(self._alignment, clock=clock)
             cycles = clock.hertz / self._rate
             self._sources = [
-                Sightings(self._bins, len(still.shapes.responses), samples * cycles)
+                Sightings(int(min(self._bins, max(32 * highest, 256))), len(still.shapes.responses), samples * cycles)
                 for samples in (grid.size, self._knot)
             ]
             self._news[0] = [_seen(still, fit, clock) for fit in fits]
@@ -277,7 +285,9 @@ class LineMemory:
                 source.add(*(np.concatenate([getattr(n, name) for n in news]) for name in names))
         self._news, self._fitted_at = [[], []], self._age
         self._data, self._fresh_data = self._data + self._fresh_data, 0.0
-        start = model.amounts[VARYING].T @ model.harmonics * (not is_first)
+        start = np.zeros_like(self._sources[0].sums)
+        if not is_first:
+            start += model.amounts[VARYING].T @ model.harmonics
         start[:, 0] = model.amounts[0]
         parts = fit_harmonics(self._sources, start, _FAINTEST * self._variance, highest)
         self._set_model(model.shapes, model.base, *parts)

@@ -29,6 +29,8 @@ _LINE_DRIFT = 0.35
 _LONG_FRAME = 0.03
 # Preambles that agree this well have not moved by half a sample; and this well, not by one.
 _UNMOVED, _RELATED = 0.8, 0.3
+# In frames. It is odd, so that frames of a quarter or half a cycle are met at several phases.
+_TIMING_INTERVAL = 5
 # Samples that may wait unsearched for the other format's word: two of its usual windows.
 _MOST_BACKLOG = 1 << 21
 
@@ -71,7 +73,7 @@ class Receiver:
         # The line as the preamble showed it when the timing was last checked, and how often that
         # has jumped.
         self._timed_by: np.ndarray | None = None
-        self._echoes, self._jumps = np.zeros(self._grid.size), 0
+        self._echoes, self._jumps, self._heads = np.zeros(self._grid.size), 0, 0
         #: Samples that hold the other format, and whether those after them may soon prove to.
         self.taken: Callable[[], tuple[range, bool]] = lambda: (range(0), False)
         self._is_ending = False
@@ -178,7 +180,8 @@ class Receiver:
         cells = cells_at(clocks)
         gains = timing.preamble_gains(grid, cells)
         likeness = 0 if is_first else timing.likeness(gains, self._timed_by, noise)
-        if likeness < _UNMOVED:
+        self._heads += 1
+        if likeness < _UNMOVED or self._heads % _TIMING_INTERVAL == 0:
             # A load that switches brings other echoes, and the guard must hold both kinds.
             earlier = self._echoes / 2 if likeness > _RELATED else 0
             self._echoes = np.maximum(timing.echoes(grid, cells, noise), earlier)

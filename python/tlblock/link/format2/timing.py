@@ -49,10 +49,12 @@ def lateness(grid: Grid, profile: np.ndarray) -> int:
     shares = profile[(grid.zeros // 2 + lags) % grid.size]
     if not shares.any():
         return 0
-    # An echo spills in proportion to how far out it lies. With none out, they keep to the middle.
+    # An echo spills in proportion to how far out it lies. With none out, all are kept around the
+    # middle, since the faint ones hint at more.
     away = np.abs(np.arange(-2 * reach, 2 * reach + 1))
-    costs = np.maximum(away - half + min(_MARGIN, half), 0) + _FAINTEST * (away / half) ** 2
-    return int(lags[np.convolve(costs, shares, "valid").argmin()])
+    spilt = np.convolve(np.maximum(away - half + min(_MARGIN, half), 0), shares, "valid")
+    spread = np.convolve((away / half) ** 2, (shares > 0) / np.count_nonzero(shares), "valid")
+    return int(lags[np.argmin(spilt + _FAINTEST * spread)])
 
 
 def preamble_turn(grid: Grid, cells: np.ndarray, noise: np.ndarray) -> float:
