@@ -15,10 +15,12 @@ from gnuradio.tlblock.link.format2.baseline import CyclicGrid
 from gnuradio.tlblock.link.format2.decoder import Equalized, decode, information_in, told
 from gnuradio.tlblock.link.format2.framing import Framing, bytes_in
 from gnuradio.tlblock.link.format2.grid import Grid
+from gnuradio.tlblock.link.format2.loading import threshold
+from gnuradio.tlblock.link.format2.payload import Payload
 from gnuradio.tlblock.link.fragments import Fragment
 from gnuradio.tlblock.modem import ldpc
 from gnuradio.tlblock.modem.waveform import Loading
-from ldpc_oracle import INFORMATION_BITS, LENGTH, parity_checks
+from ldpc_oracle import INFORMATION_BITS, LENGTH, bpsk_ratios, checks_hold, parity_checks
 from oracles import error_db, noise
 
 
@@ -105,6 +107,12 @@ class Frame:
         cells = gains * self.cells + np.sqrt(variances) * noise(rng, shape)
         return Equalized(cells.astype("c8"), gains.astype("c8"), variances.astype("f4"))
 
+    def in_white_noise(self, seed, snr_db):
+        shape, variance = self.cells.shape, np.float32(10 ** (-snr_db / 10))
+        parts = np.random.default_rng(seed).standard_normal((shape[0], 2 * shape[1]), "f4")
+        cells = self.cells + np.sqrt(variance / 2) * parts.view("c8")
+        return Equalized(cells, np.ones(shape, "c8"), np.full(shape, variance))
+
     def ratios(self, heard):
         """In the line's order, and at most 32 nats for each half spacing from a boundary."""
         ratios = np.zeros(len(self.bits))
@@ -151,13 +159,17 @@ def test_the_kernels_follow_the_manual(rng, case):
             assert np.abs(found.sent - cells).max() < 1e-6
             assert found.shares == frame.shares
             assert found.corrections == (len(ratios), pytest.approx(wrong, abs=chance))
-            soft = kernel.soft_bits(*decoder._heard(frame.layout, heard), 1).ravel()
+            soft = kernel.soft_bits(
+                *decoder._heard(frame.layout, heard), range(len(frame.shares))
+            ).ravel()
             assert np.all(np.abs(soft - np.clip(sums, -16, 16)) <= 0.16 * repeats)
     finally:
         _native.use_instruction_set(_native.instruction_sets()[0])
     assert np.abs(frame.cells - cells).max() < 1e-6
     if frame.data:
-        expected = decoder.information(np.clip(sums, -16, 16), frame.codewords.ravel())
+        against = np.clip(sums, -16, 16) * (1 - 2.0 * frame.codewords.ravel())
+        losses = np.logaddexp(0, against) + 2 * np.maximum(against - 8, 0)
+        expected = 1 - losses.mean() / np.log(2)
         assert information_in(frame.layout, heard, found) == pytest.approx(expected, abs=0.003)
 
 
@@ -178,7 +190,7 @@ def test_every_width_decodes_alike(rng):
     frame = Frame(rng, 403, 8, "3/4", 10_000)
     heard, found = frame.heard(rng, 19.85), []
     ratios = decoder._payload(frame.layout).kernel.soft_bits(
-        *decoder._heard(frame.layout, heard), 1
+        *decoder._heard(frame.layout, heard), range(len(frame.shares))
     )
     for name in reversed(_native.instruction_sets()):
         _native.use_instruction_set(name)
@@ -217,6 +229,73 @@ def test_right_bytes_mend_wrong_parity(rng):
     heard.cells.flat[cell] = -100 * (heard.gains * frame.cells).flat[cell]
     found = decode(frame.framing, frame.layout, heard)
     assert found.shares == frame.shares and np.array_equal(found.sent, frame.cells)
+
+
+@cache
+def dense_frame():
+    return Frame(np.random.default_rng(0), 403, 10, "5/6")
+
+
+# The decoder ends with 3 to 1282 wrong bits. The last three it gives up early, and the two before
+# them need a search's further candidates.
+@pytest.mark.parametrize("seed", [65, 548, 808, 2847, 11834, 1455, 8997, 10188, 101874, 109270])
+def test_the_error_floor_is_mended(instruction_set, monkeypatch, seed):
+    frame = dense_frame()
+    heard = frame.in_white_noise(seed, 28.1)
+    found = decode(frame.framing, frame.layout, heard)
+    assert found.shares == frame.shares and np.array_equal(found.sent, frame.cells)
+    monkeypatch.setattr(Payload, "mended", lambda *_: None)
+    assert decode(frame.framing, frame.layout, heard).shares.count(None) == 1
+
+
+def test_the_crc_chooses_between_near_codewords(rng):
+    """Rate 5/6 has a codeword of six bits, which noise can make the likelier one."""
+    frame, checks = dense_frame(), parity_checks("5/6")
+    payload, sent = decoder._payload(frame.layout), frame.codewords[3]
+    places = [2076, 10293, 12481, 15252, 15527, 16199]
+    light = np.isin(np.arange(LENGTH + 1), places)
+    assert not np.any(light[checks].sum(0) % 2)
+    ratios = bpsk_ratios(sent, 3, rng.standard_normal(LENGTH))
+    ratios[places] = 1 - 2.0 * sent[places]
+    [decided], [valid] = payload.code.decode([ratios])
+    assert valid and np.array_equal(decided, sent ^ light[:-1])
+    assert payload.mended(frame.header, 3, ratios) == frame.shares[3]
+    assert payload.mended(frame.header, 4, ratios) is None
+
+
+@pytest.mark.parametrize("rate", INFORMATION_BITS)
+def test_candidates_are_few_and_are_codewords(rng, rate):
+    code = ldpc.code(rate)
+    [sent] = code.encode(rng.integers(0, 2, (1, code.k), np.uint8))
+    ratios = bpsk_ratios(sent, 4, rng.standard_normal(LENGTH))
+    ratios[-1], ratios[:2] = 0, [np.nan, np.inf * ratios[1]]
+    found = list(code._candidates(ratios))
+    assert len(found) <= 12 and np.array_equal(found[0], sent)
+    assert all(checks_hold(rate, each) for each in found)
+
+
+@pytest.mark.parametrize(("rate", "snr_db"), [("1/4", -5.5), ("1/2", -1), ("8/9", 5)])
+def test_a_hopeless_codeword_is_not_searched(rng, monkeypatch, rate, snr_db):
+    frame = Frame(rng, 403, 2, rate, INFORMATION_BITS[rate] // 8 - 4)
+    monkeypatch.delattr(Payload, "mended")
+    assert decode(frame.framing, frame.layout, frame.heard(rng, snr_db)).shares == [None]
+
+
+@pytest.mark.parametrize("is_erased", [False, True])
+@pytest.mark.parametrize(("load", "rate", "snr_db"), [(4, "1/2", 7.5), (10, "5/6", 29.5)])
+def test_information_tells_which_burst_the_decoder_bears(rng, load, rate, snr_db, is_erased):
+    frame = Frame(rng, 403, load, rate)
+    heard, cells = frame.heard(rng, snr_db), np.flatnonzero(frame.loads)
+    truth, burst = told(frame.framing, frame.layout, heard, frame.data), noise(rng, len(cells))
+    for count in np.geomspace(20, len(cells), 100).astype(int):
+        heard.cells.flat[cells[:count]] = 10 * burst[:count]
+        if is_erased:
+            heard.variances.flat[cells[:count]] = 1e9
+        if None in decode(frame.framing, frame.layout, heard).shares:
+            break
+    assert information_in(frame.layout, heard, truth) == pytest.approx(
+        threshold(rate, 0.05), abs=0.015
+    )
 
 
 def test_threads_decode_as_one_does(rng):

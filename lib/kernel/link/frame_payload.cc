@@ -1,5 +1,4 @@
 #include "kernel/link/frame_payload.h"
-#include "kernel/modem/ldpc_words.h"
 #include "kernel/require.h"
 #include <algorithm>
 #include <cstring>
@@ -154,7 +153,7 @@ void frame_bits::hear(const equalized_cells& heard)
         interleaver->gather(d_bits.data(), ldpc_words::certain<int8_t>, d_bits.data(), d_columns);
 }
 
-ldpc_code::outcome frame_bits::decode(int number, int iterations)
+ldpc_words::outcome frame_bits::decode(int number, int iterations)
 {
     return ldpc_words::decode(d_payload->d_code, word(number), iterations, d_decoder);
 }

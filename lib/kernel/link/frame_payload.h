@@ -2,7 +2,7 @@
 
 #include "kernel/link/cell_layout.h"
 #include "kernel/link/golden_interleaver.h"
-#include <gnuradio/tlblock/kernel/ldpc_code.h>
+#include "kernel/modem/ldpc_words.h"
 #include <optional>
 
 namespace gr::tlblock::kernel {
@@ -43,7 +43,7 @@ public:
     //! Makes every codeword its soft bits.
     void hear(const equalized_cells& heard);
     //! Replaces a codeword by the decoder's decisions.
-    ldpc_code::outcome decode(int number, int iterations);
+    ldpc_words::outcome decode(int number, int iterations);
     //! Replaces it by the one that holds these bytes.
     void encode(int number, const uint8_t* bytes);
 

@@ -64,6 +64,25 @@ void tone_blocks::place(const cfloat* cells, cfloat* spectrum) const
         std::copy_n(cells + column, length, spectrum + bin);
 }
 
+void synthesize_blocks(const tone_blocks& grid, const cfloat* cells, int blocks,
+                       const float* window, int length, int zeros, cfloat* samples)
+{
+    auto spectrum = grid.scratch(), block = spectrum;
+    for (int b = 0; b < blocks; b++, cells += grid.count()) {
+        grid.place(cells, spectrum.data());
+        grid.transform().inverse(floats(spectrum.data()), floats(block.data()));
+        for (int start = 0; start < length; start += grid.size()) {
+            const float* const from = floats(block.data());
+            float* const to = floats(samples + start);
+            for (int n = 0, count = std::min(grid.size(), length - start); n < count; n++) {
+                const float weight = window[start + n];
+                to[2 * n] = from[2 * n] * weight, to[2 * n + 1] = from[2 * n + 1] * weight;
+            }
+        }
+        samples = std::fill_n(samples + length, zeros, cfloat());
+    }
+}
+
 void transform_blocks(const tone_blocks& grid, const cfloat* samples, int64_t length,
                       const block_clocks& clocks, int skipped, cfloat offset, float limit,
                       double gain, cfloat* cells, int blocks)

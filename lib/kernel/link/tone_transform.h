@@ -35,6 +35,11 @@ private:
     std::vector<run> d_runs;
 };
 
+//! Blocks from their cells: sample n is window[n] times the sum of cell[k] exp(j 2 pi k n / size)
+//! over the tones k. Each block's `length` samples are followed by `zeros`.
+void synthesize_blocks(const tone_blocks& grid, const cfloat* cells, int blocks,
+                       const float* window, int length, int zeros, cfloat* samples);
+
 //! Where blocks lie in a stream, and the carrier there.
 struct block_clocks {
     double position;  //!< of the first block, in samples

@@ -387,8 +387,8 @@ private:
 
 //! `finer` fills a word for the careful rule.
 template <class Finer>
-ldpc_code::outcome decode_by_both(const ldpc_code& code, int8_t* word, int iterations,
-                                  ldpc_code::workspace& memory, Finer finer)
+outcome decode_by_both(const ldpc_code& code, int8_t* word, int iterations,
+                       ldpc_code::workspace& memory, Finer finer)
 {
     const size_t first = decoder<quick_rule>::bytes(code) / sizeof(memory[0]);
     const size_t second = decoder<careful_rule>::bytes(code) / sizeof(memory[0]);
@@ -410,11 +410,11 @@ ldpc_code::outcome decode_by_both(const ldpc_code& code, int8_t* word, int itera
         std::transform(fine, fine + length, word, [](int16_t belief) { return belief >> 8; });
     } else if (so_far.done)
         quick.store(word);
-    return {so_far.valid, so_far.done};
+    return {{so_far.valid, so_far.done}, so_far.valid || so_far.fewest < careful_rule::few};
 }
 
-ldpc_code::outcome decode_word(const ldpc_code& code, int8_t* word, int iterations,
-                               ldpc_code::workspace& memory)
+outcome decode_word(const ldpc_code& code, int8_t* word, int iterations,
+                    ldpc_code::workspace& memory)
 {
     return decode_by_both(code, word, iterations, memory, [word](int16_t* fine) HWY_ATTR {
         for (int n = 0; n < length; n++)
@@ -444,11 +444,28 @@ ldpc_code::outcome decode_ratios(const ldpc_code& code, const float* ratios, int
 {
     int8_t word[length];
     quantize(code, ratios, word);
-    const auto outcome =
-        decode_by_both(code, word, iterations, memory,
-                       [&](int16_t* fine) HWY_ATTR { quantize(code, ratios, fine); });
+    const auto found = decode_by_both(code, word, iterations, memory, [&](int16_t* fine) HWY_ATTR {
+        quantize(code, ratios, fine);
+    });
     decide(code, word, codeword);
-    return outcome;
+    return found;
+}
+
+void sum_careful_beliefs(const ldpc_code& code, const float* ratios, int iterations, int* sums,
+                         ldpc_code::workspace& memory)
+{
+    memory.resize(std::max(memory.size(), decoder<careful_rule>::bytes(code) / sizeof(memory[0])));
+    int16_t word[length];
+    quantize(code, ratios, word);
+    std::copy_n(word, length, sums);
+    decoder<careful_rule> careful(code, memory.data());
+    careful.load(word);
+    for (course so_far; so_far.done < iterations && !so_far.valid;) {
+        so_far.last_progress = so_far.done;
+        careful.run(so_far, so_far.done + 1);
+        careful.store(word);
+        std::transform(word, word + length, sums, sums, std::plus<int>());
+    }
 }
 
 } // namespace
@@ -463,11 +480,17 @@ namespace ldpc_words {
 
 HWY_EXPORT(decode_word);
 HWY_EXPORT(decode_ratios);
+HWY_EXPORT(sum_careful_beliefs);
 
-ldpc_code::outcome decode(const ldpc_code& code, int8_t* word, int iterations,
-                          ldpc_code::workspace& memory)
+outcome decode(const ldpc_code& code, int8_t* word, int iterations, ldpc_code::workspace& memory)
 {
     return HWY_DYNAMIC_DISPATCH(decode_word)(code, word, iterations, memory);
+}
+
+void sum_beliefs(const ldpc_code& code, const float* ratios, int iterations, int* sums,
+                 ldpc_code::workspace& memory)
+{
+    HWY_DYNAMIC_DISPATCH(sum_careful_beliefs)(code, ratios, iterations, sums, memory);
 }
 
 } // namespace ldpc_words

@@ -40,8 +40,21 @@ void add_parity(const ldpc_code& code, int8_t* word);
 //! To the standard's order, a bit in each byte.
 void decide(const ldpc_code& code, const int8_t* word, uint8_t* bits);
 
+struct outcome : ldpc_code::outcome {
+    //! Whether all but a few checks held at some time. If not, `solve` seldom helps.
+    bool came_near;
+};
+
 //! Replaces a word by one whose signs are the decisions.
-ldpc_code::outcome decode(const ldpc_code& code, int8_t* word, int iterations,
-                          ldpc_code::workspace& memory);
+outcome decode(const ldpc_code& code, int8_t* word, int iterations, ldpc_code::workspace& memory);
+
+//! Each place's beliefs, added up over the careful rule's iterations.
+void sum_beliefs(const ldpc_code& code, const float* ratios, int iterations, int* sums,
+                 ldpc_code::workspace& memory);
+
+//! Up to `most` codewords that differ from the decoder's guess only in its least sure bits, the
+//! likeliest first. They and the `ratios` are as `ldpc_code::decode` has them.
+std::vector<uint8_t> solve(const ldpc_code& code, const float* ratios, int iterations, size_t most,
+                           ldpc_code::workspace& memory);
 
 } // namespace gr::tlblock::kernel::ldpc_words

@@ -1,6 +1,6 @@
 #include "kernel/link/frame_payload.h"
 #include "arrays.h"
-#include "kernel/link/tone_synthesizer.h"
+#include "kernel/link/tone_transform.h"
 #include <gnuradio/tlblock/kernel/qam.h>
 #include <algorithm>
 
@@ -107,14 +107,14 @@ py::tuple decode(const frame_payload& payload, const frame_layout& layout,
     require_size("known_words", known_words, py::ssize_t(payload.count()) * payload.bytes());
     auto sent = layout.new_cells();
     array<uint8_t> words({payload.count(), payload.bytes()});
-    array<bool> valid(payload.count());
+    array<bool> valid(payload.count()), came_near(payload.count());
     size_t corrections, used = 0, tried = 0;
     auto& frame = start(payload, layout, scrambler);
     {
         py::gil_scoped_release release;
         frame.hear(heard);
         for (int n = 0, lost = 0; n < payload.count(); n++) {
-            ldpc_code::outcome outcome{true, 0};
+            kernel::ldpc_words::outcome outcome{{true, 0}, true};
             if (is_known.data()[n])
                 frame.encode(n, known_words.data() + n * payload.bytes());
             else {
@@ -122,41 +122,47 @@ py::tuple decode(const frame_payload& payload, const frame_layout& layout,
                 tried += lost <= most_lost, used += outcome.iterations, lost += !outcome.valid;
             }
             valid.mutable_data()[n] = outcome.valid;
+            came_near.mutable_data()[n] = outcome.came_near;
             frame.read(n, words.mutable_data() + n * payload.bytes());
         }
         frame.send(sent.mutable_data());
         corrections = frame.corrections();
     }
-    return py::make_tuple(words, valid, sent, corrections, tried ? double(used) / tried : 0.0);
+    return py::make_tuple(words, valid, came_near, sent, corrections,
+                          tried ? double(used) / tried : 0.0);
 }
 
-//! Of every `step`-th codeword, in the standard's order, as log(P(1) / P(0)).
+//! Of the codewords with these `numbers`, in the standard's order, as log(P(1) / P(0)).
 array<float> soft_bits(const frame_payload& payload, const frame_layout& layout,
                        const array<uint8_t>& scrambler, const array<cfloat>& cells,
-                       const array<cfloat>& gains, const array<float>& variances, int step)
+                       const array<cfloat>& gains, const array<float>& variances,
+                       const array<int>& numbers)
 {
     const auto heard = checked(layout, cells, gains, variances);
-    step = std::max(step, 1);
-    array<float> ratios({(payload.count() + step - 1) / step, ldpc_code::length});
+    for (const int number : to_vector(numbers))
+        if (number < 0 || number >= payload.count())
+            throw py::value_error("the frame has no codeword " + std::to_string(number));
+    array<float> ratios({int(numbers.size()), ldpc_code::length});
     auto& frame = start(payload, layout, scrambler);
     {
         py::gil_scoped_release release;
         frame.hear(heard);
-        for (int n = 0; n < payload.count(); n += step)
-            frame.soft_bits(n, ratios.mutable_data(n / step));
+        for (py::ssize_t n = 0; n < numbers.size(); n++)
+            frame.soft_bits(numbers.data()[n], ratios.mutable_data(n));
     }
     return ratios;
 }
 
-array<cfloat> synthesize(const kernel::tone_synthesizer& self, const array<cfloat>& cells,
-                         unsigned zeros)
+array<cfloat> synthesize(const kernel::tone_blocks& self, const array<cfloat>& cells,
+                         const array<float>& window, unsigned zeros)
 {
     const py::ssize_t blocks = cells.shape(0);
-    require_size("cells", cells, blocks * self.tones());
-    array<cfloat> samples({blocks, py::ssize_t(self.samples()) + zeros});
+    require_size("cells", cells, blocks * self.count());
+    array<cfloat> samples({blocks, window.size() + zeros});
     {
         py::gil_scoped_release release;
-        self.synthesize(cells.data(), blocks, zeros, samples.mutable_data());
+        synthesize_blocks(self, cells.data(), blocks, window.data(), window.size(), zeros,
+                          samples.mutable_data());
     }
     return samples;
 }
@@ -184,11 +190,11 @@ void bind_frame_payload(py::module& module)
         .def("decode", &decode, "layout"_a, "scrambler"_a, "cells"_a, "gains"_a, "variances"_a,
              "known_words"_a, "is_known"_a, "iterations"_a, "most_lost"_a)
         .def("soft_bits", &soft_bits, "layout"_a, "scrambler"_a, "cells"_a, "gains"_a,
-             "variances"_a, "step"_a);
-    py::class_<kernel::tone_synthesizer>(module, "tone_synthesizer")
-        .def(py::init([](int size, const array<int>& tones, const array<float>& window) {
-                 return new kernel::tone_synthesizer(size, to_vector(tones), to_vector(window));
+             "variances"_a, "numbers"_a);
+    py::class_<kernel::tone_blocks>(module, "tone_blocks")
+        .def(py::init([](int period, int size, const array<int>& tones) {
+                 return new kernel::tone_blocks(period, size, to_vector(tones));
              }),
-             "size"_a, "tones"_a, "window"_a)
-        .def("synthesize", &synthesize, "cells"_a, "zeros"_a);
+             "period"_a, "size"_a, "tones"_a)
+        .def("synthesize", &synthesize, "cells"_a, "window"_a, "zeros"_a);
 }

@@ -1,5 +1,5 @@
 #include "arrays.h"
-#include <gnuradio/tlblock/kernel/ldpc_code.h>
+#include "kernel/modem/ldpc_words.h"
 
 using namespace pybind11::literals;
 using kernel::ldpc_code;
@@ -46,6 +46,19 @@ py::tuple decode(const ldpc_code& code, const array<float>& ratios, int iteratio
     return py::make_tuple(codewords, valid, used);
 }
 
+array<uint8_t> solve(const ldpc_code& code, const array<float>& ratios, int iterations, size_t most)
+{
+    require_size("ratios", ratios, ldpc_code::length);
+    std::vector<uint8_t> bits;
+    {
+        py::gil_scoped_release release;
+        ldpc_code::workspace memory;
+        bits = kernel::ldpc_words::solve(code, ratios.data(), iterations, most, memory);
+    }
+    const py::ssize_t length = ldpc_code::length;
+    return array<uint8_t>({py::ssize_t(bits.size()) / length, length}, bits.data());
+}
+
 } // namespace
 
 void bind_ldpc(py::module& module)
@@ -55,5 +68,6 @@ void bind_ldpc(py::module& module)
         .def_static("rates", &ldpc_code::rates)
         .def_property_readonly("k", &ldpc_code::k)
         .def("encode", &encode, "bits"_a)
-        .def("decode", &decode, "ratios"_a, "iterations"_a);
+        .def("decode", &decode, "ratios"_a, "iterations"_a)
+        .def("solve", &solve, "ratios"_a, "iterations"_a, "most"_a);
 }

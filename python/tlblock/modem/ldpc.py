@@ -1,5 +1,6 @@
 """The LDPC codes of DVB-S2's short frames (ETSI EN 302 307-1), without their outer BCH code."""
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,9 @@ RATES: tuple[str, ...] = tuple(_native.ldpc_code.rates())
 LENGTH = 16200
 ITERATIONS = 40
 MAX_ITERATIONS = 1000
+# The iterations whose beliefs each search sums. The first mends nearly all of the error floor.
+# Each candidate is one more chance in 2³² of a wrong codeword with the right CRC.
+_SEARCHES, _CANDIDATES = (20, 40, 5), 4
 
 
 class LdpcCode:
@@ -38,6 +42,11 @@ class LdpcCode:
         iterations = checks.integer("iterations", iterations, 0, MAX_ITERATIONS)
         codewords, valid, _ = self._kernel.decode(ratios, iterations)
         return codewords, valid
+
+    def _candidates(self, ratios: np.ndarray) -> Iterator[np.ndarray]:
+        """Codewords for a CRC to choose from, where `decode` failed."""
+        for iterations in _SEARCHES:
+            yield from self._kernel.solve(ratios, iterations, _CANDIDATES)
 
 
 @cache

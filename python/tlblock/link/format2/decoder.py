@@ -13,6 +13,13 @@ from ...support.units import squared
 from .framing import Framing, Layout
 from .payload import Payload, scrambler
 
+# The error floor takes a codeword here and there. A frame that loses more has too much noise.
+# Where it loses only one in so many, even a codeword that never came near is worth a search.
+_MOST_MENDED, _RARE = 4, 8
+# Checks overturn a bit that is sure and wrong only late, or never, so each nat beyond these counts
+# three times. Fitted to the bursts that the decoder just bears, from rate 1/4 to 8/9.
+_BEARABLE_NATS, _SURCHARGE = 8, 2
+
 
 @dataclass(frozen=True)
 class Equalized:
@@ -65,12 +72,14 @@ def told(framing: Framing, layout: Layout, equalized: Equalized, data: bytes) ->
 
 
 def information_in(layout: Layout, equalized: Equalized, truth: Decoded) -> float:
-    """What a soft bit tells of its bit, from 0 to 1, in a frame with data."""
+    """What a soft bit is worth to the decoder, at most 1, in a frame with data."""
     payload = _payload(layout)
     step = 1 + payload.count * ldpc.LENGTH // 200_000
     words = payload.words(layout.header, truth.shares)[::step]
     codewords = payload.code.encode(np.unpackbits(words, axis=1, count=payload.code.k))
-    return information(payload.kernel.soft_bits(*_heard(layout, equalized), step), codewords)
+    ratios = payload.kernel.soft_bits(*_heard(layout, equalized), range(0, payload.count, step))
+    excess = np.maximum(ratios * (1 - 2 * codewords.view(np.int8)) - _BEARABLE_NATS, 0)
+    return information(ratios, codewords) - _SURCHARGE * float(excess.mean() / np.log(2))
 
 
 def information(ratios: np.ndarray, bits: np.ndarray) -> float:
@@ -99,7 +108,7 @@ def _decode(
 ) -> Decoded:
     header, payload = layout.header, _payload(layout)
     is_known = np.array([share is not None for share in known], bool)
-    words, valid, sent, corrected, iterations = payload.kernel.decode(
+    words, valid, came_near, sent, corrected, iterations = payload.kernel.decode(
         *_heard(layout, equalized),
         payload.words(header, known),
         is_known,
@@ -107,7 +116,14 @@ def _decode(
         most_lost,
     )
     shares = payload.shares(header, words)
-    if None not in shares and not valid.all():
-        # The bytes are right, but some of the parity is not.
+    lost = [n for n, share in enumerate(shares) if share is None]
+    has_hope = _RARE * len(lost) <= payload.count or came_near[lost].all()
+    if 0 < len(lost) <= _MOST_MENDED and has_hope:
+        for n, ratios in zip(lost, payload.kernel.soft_bits(*_heard(layout, equalized), lost)):
+            shares[n] = payload.mended(header, n, ratios)
+            if shares[n] is None:
+                break
+    if None not in shares and (lost or not valid.all()):
+        # The bytes are right, but some of the decoder's decisions are not.
         return replace(_decode(framing, layout, equalized, shares, 0), iterations=iterations)
     return Decoded(shares, framing.with_header(header, sent), (layout.room, corrected), iterations)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import _native
 from ...modem import qam
-from ...modem.pseudorandom import random_bits, random_words
+from ...modem.pseudorandom import random_bytes, random_words
 
 #: The mean square of a frame's samples, guards included: −11 dBFS.
 LEVEL = 10**-1.1
@@ -68,19 +68,22 @@ class Grid:
         #: What every frame has in common: the preamble, the pilots, and zeros elsewhere.
         self.known = np.zeros((self.most_blocks, len(tones)), np.complex64)
         self.known[:PREAMBLE_BLOCKS] = chirp, chirp.conj()
-        points = qam.modulate(random_bits("tlblock pilots", 2 * MOST_BLOCKS * size), 2)
-        points = points.reshape(MOST_BLOCKS, size)[: self.most_blocks, tones] * math.sqrt(
+        # Every bin of every block has two bits of the sequence, whether it is a pilot or not.
+        sequence = random_bytes("tlblock pilots", self.most_blocks * size // 4 + 1)
+        points = qam.modulate(np.array([0, 0, 0, 1, 1, 0, 1, 1], np.uint8), 2) * math.sqrt(
             pilot_power
         )
         for first, comb in enumerate(self.combs, PREAMBLE_BLOCKS):
-            self.known[first::STAGGER, comb] = points[first::STAGGER, comb]
+            at = np.arange(first, self.most_blocks, STAGGER)[:, None] * size + tones[comb] % size
+            self.known[first::STAGGER, comb] = points[sequence[at >> 2] >> (6 - 2 * (at & 3)) & 3]
 
         #: The blocks that hold the preamble and the header, which are also the shortest frame.
         self.head_blocks = PREAMBLE_BLOCKS + _FEWEST_HEAD_BLOCKS
         while len(free := np.flatnonzero(self.known[: self.head_blocks] == 0)) < HEADER_CELLS:
             self.head_blocks += STAGGER
-        order = np.argsort(random_words("tlblock header cells", len(free)), kind="stable")
-        self.header_cells = np.sort(free[order[:HEADER_CELLS]])
+        # The cells with the smallest words, and the earlier of two with the same.
+        keys = random_words("tlblock header cells", len(free)) * len(free) + np.arange(len(free))
+        self.header_cells = free[keys <= np.partition(keys, HEADER_CELLS - 1)[HEADER_CELLS - 1]]
         self.is_data = self.known == 0
         self.is_data.flat[self.header_cells] = False
 
@@ -105,16 +108,19 @@ class Grid:
         return np.asarray(fft.fft(rows, norm="ortho").take(self.tones, axis=1))
 
     @cached_property
-    def _synthesizer(self) -> _native.tone_synthesizer:
+    def _kernel(self) -> _native.tone_blocks:
+        return _native.tone_blocks(self.period, self.size, self.tones)
+
+    def _synthesize(self, cells: np.ndarray, zeros: int) -> np.ndarray:
         window = self.window * (self.amplitude / math.sqrt(self.size))
-        return _native.tone_synthesizer(self.size, self.tones, window)
+        return self._kernel.synthesize(cells, window, zeros)
 
     def bodies(self, cells: np.ndarray) -> np.ndarray:
         """Each block's samples, without its trailing zeros."""
-        return self._synthesizer.synthesize(cells, 0)
+        return self._synthesize(cells, 0)
 
     def blocks(self, cells: np.ndarray) -> np.ndarray:
-        return self._synthesizer.synthesize(cells, self.period - len(self.window))
+        return self._synthesize(cells, self.period - len(self.window))
 
     @property
     def skipped(self) -> int:

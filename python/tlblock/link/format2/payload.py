@@ -76,6 +76,16 @@ class Payload:
             shares.append(share if _crc(start, n, share) == crc else None)
         return shares
 
+    def mended(self, header: Header, number: int, ratios: np.ndarray) -> bytes | None:
+        """The share of a codeword that failed, if one near its soft bits has the right CRC."""
+        start, ratios = zlib.crc32(header.pack()), ratios.copy()
+        ratios[8 * self._size : self.code.k] = -np.inf
+        for bits in self.code._candidates(ratios):
+            word = np.packbits(bits[: 8 * self._size]).tobytes()
+            if _crc(start, number, word[: self._share]) == word[self._share :]:
+                return word[: self._share]
+        return None
+
 
 def _crc(of_header: int, number: int, share: bytes) -> bytes:
     before = zlib.crc32(number.to_bytes(2, "big"), of_header)
