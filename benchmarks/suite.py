@@ -19,6 +19,7 @@ BENCHMARKS = {
     "receiver": "receiver.against_ofdm",
     "coded-receiver": "receiver.coded_against_ofdm",
     "transmitter": "transmitter.against_ofdm",
+    "live-receiver": "live.on_a_virtual_radio",
     "bridge": "bridge.ping_and_tcp",
     "matrix-emulator": "emulator.matrix_against_one_path",
     "matrix-estimator": "estimator.matrix_against_lstsq",
@@ -40,7 +41,16 @@ BENCHMARKS = {
 }
 
 #: These have no peer in a flowgraph, and keep the buffers that a user gets.
-_AS_INSTALLED = {"defaults", "bridge", "start-up", "latency", "stall", "flat-memory", "endurance"}
+_AS_INSTALLED = {
+    "defaults",
+    "live-receiver",
+    "bridge",
+    "start-up",
+    "latency",
+    "stall",
+    "flat-memory",
+    "endurance",
+}
 #: Complex samples in each buffer of every other one, inside hierarchical blocks too.
 BUFFER_ITEMS = 131_072
 

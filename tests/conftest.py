@@ -30,7 +30,7 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
 KERNEL_TESTS = (
     "channel emulator estimator_block frames mains_tracker noise properties qam schemes "
     "step_bases tagged_streams trailing_zeros ldpc matrix_emulator matrix_noise_blocks matrix_solve streams"
-    " feedback instruction_sets format2_bits"
+    " tone_kernels feedback instruction_sets format2_bits"
 )
 # Each takes half a minute under sanitizers, on the same code as the case that is left.
 TOO_LONG = tuple(f"test_every_block_of_a_fast_changing_line_is_accurate[{m}-0.6" for m in (1, 5))

@@ -20,12 +20,14 @@ def transmit(data, settings=None, **options):
     return np.array(samples.data()), np.array(symbols.data())
 
 
-def receive(y, settings=None, tags=()):
-    top, receiver = gr.top_block(), tlblock.link_receiver(settings, symbols=True)
+def receive(y, settings=None, tags=(), threads=None):
+    top, receiver = gr.top_block(), tlblock.link_receiver(settings, symbols=True, threads=threads)
     data, symbols, pdus = blocks.vector_sink_b(), blocks.vector_sink_c(), blocks.message_debug()
     top.connect(blocks.vector_source_c(y.tolist(), False, 1, list(tags)), receiver, data)
     top.connect((receiver, 1), symbols)
     top.msg_connect(receiver, "pdus", pdus, "store")
+    estimates = blocks.message_debug()
+    top.msg_connect(receiver, "estimate", estimates, "store")
     top.run()
     assert [block._stage.error for block in receiver._stage_blocks] == [None] * 4
     return SimpleNamespace(
@@ -36,6 +38,7 @@ def receive(y, settings=None, tags=()):
             bytes(pmt.u8vector_elements(pmt.cdr(pdus.get_message(n))))
             for n in range(pdus.num_messages())
         ],
+        estimates=[estimates.get_message(n) for n in range(estimates.num_messages())],
         status=receiver.status(),
     )
 

@@ -12,13 +12,14 @@ TUNED = ("--center-frequency", "12 MHz")
 
 
 @functools.cache
-def _compiled(folder):
+def compiled(folder):
     """Once, however many modules import the fixture."""
     folder.mkdir()
     source = Path(__file__).parent / "virtual_radio/virtual_radio.cc"
     flags = [
         "-std=c++17",
-        "-O2",
+        "-O3",
+        "-fno-trapping-math",
         "-fcx-limited-range",
         "-shared",
         "-fPIC",
@@ -32,7 +33,7 @@ def _compiled(folder):
 
 @pytest.fixture(scope="session")
 def plug_in(tmp_path_factory):
-    return _compiled(tmp_path_factory.getbasetemp() / "soapy")
+    return compiled(tmp_path_factory.getbasetemp() / "soapy")
 
 
 class Bench:

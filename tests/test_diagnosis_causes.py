@@ -259,7 +259,7 @@ def test_the_mains_phase_of_a_plan(run, rng, planned, mains_hz, options, words):
 
 
 @pytest.mark.parametrize("scale", [1e-12, 2**15, 2**23, 2**31, 1e12])
-@pytest.mark.parametrize("sent", [""])
+@pytest.mark.parametrize("sent", ["", CODED])
 def test_any_scale_arrives(run, send, rng, sent, scale):
     x = send(f"{sent} --modulation 64qam")
     swing = 1 + 0.3 * np.sin(2 * np.pi * 100 / 2e6 * np.arange(len(x)))

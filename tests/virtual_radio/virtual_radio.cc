@@ -10,6 +10,7 @@
 //
 //   air_hz, ppm                      ppm is the oscillator's error
 //   overflow_at, overflow_samples    what the receiver loses
+//   queue                            how far a reader may fall behind before it loses all that
 //   underflow_at, underflow_samples  zeros that the transmitter inserts
 //   stall_at                         where the transmitter stops taking samples
 //   droop                            1 gives a USRP the response of its CIC filter
@@ -170,6 +171,12 @@ public:
             d_rx.position += lost;
             return SOAPY_SDR_OVERFLOW;
         }
+        if (const uint64_t behind = d_rx.behind * d_rx.rate;
+            conf("queue") && behind > conf("queue")) {
+            d_heard.seekg(behind * sizeof(cfloat), std::ios::cur);
+            d_rx.position += behind, d_rx.behind = 0;
+            return SOAPY_SDR_OVERFLOW;
+        }
         if (d_rx.position < overflow_at)
             count = std::min<uint64_t>(count, overflow_at - d_rx.position);
         count = std::min(count, getStreamMTU(nullptr));
@@ -181,9 +188,7 @@ public:
         mix(d_rx, out, count, -1);
         d_rx.droop.filter(out, count);
         const cfloat spike = d_is_hackrf ? cfloat(0.05f, -0.03f) : 0;
-        for (size_t k = 0; k < count; k++)
-            out[k] = {digitize(out[k].real() + spike.real()),
-                      digitize(out[k].imag() + spike.imag())};
+        digitize(out, count, spike);
         pace(d_rx, count, "rx");
         return count;
     }
@@ -235,7 +240,7 @@ public:
 
 private:
     struct direction {
-        double rate = 1e6, frequency = 0, bandwidth = 1.75e6, lateness = 0;
+        double rate = 1e6, frequency = 0, bandwidth = 1.75e6, lateness = 0, behind = 0;
         std::map<std::string, double> gains;
         std::string antenna = "TX/RX";
         std::atomic<bool> is_active{false};
@@ -255,13 +260,22 @@ private:
         return SOAPY_SDR_TIMEOUT;
     }
 
-    float digitize(float value)
+    void digitize(cfloat* samples, size_t count, cfloat spike)
     {
-        const float dither = d_random() / float(d_random.max());
-        return int(std::clamp(value * d_full_scale + d_full_scale + dither, 0.0f,
-                              2 * d_full_scale - 1)) /
-                   d_full_scale -
-               1;
+        const uint32_t seed = d_random();
+        const float scale = d_full_scale, step = 1 / scale;
+        const auto level = [&](float value, uint32_t dither) {
+            const float raised = value * scale + scale + int(dither) * 0x1p-16f;
+            return int(std::min(std::max(raised, 0.0f), 2 * scale - 1)) * step - 1;
+        };
+        // A hash lets the compiler take several samples at once, as 20 MS/s needs.
+        for (uint32_t k = 0; k < count; k++) {
+            uint32_t bits = (seed + k) * 0x9E3779B1;
+            bits = (bits ^ bits >> 15) * 0x85EBCA6B;
+            bits = (bits ^ bits >> 13) * 0xC2B2AE35;
+            samples[k] = {level(samples[k].real() + spike.real(), bits >> 16),
+                          level(samples[k].imag() + spike.imag(), (bits ^ bits >> 16) & 0xFFFF)};
+        }
     }
 
     float wrap(float value) const
@@ -274,10 +288,15 @@ private:
     {
         const double hertz = own.frequency * (1 + d_conf["ppm"] * 1e-6) - d_conf["air_hz"];
         const double step = sign * 2 * M_PI * hertz / own.rate;
-        auto carrier = std::polar(1.0, step * own.position);
-        const auto turn = std::polar(1.0, step);
-        for (size_t k = 0; k < count; k++, carrier *= turn)
-            samples[k] *= cfloat(carrier);
+        constexpr size_t run = 128;
+        cfloat turns[run];
+        for (size_t k = 0; k < run; k++)
+            turns[k] = std::polar(1.0, step * k);
+        for (size_t start = 0; start < count; start += run) {
+            const cfloat carrier(std::polar(1.0, step * (own.position + start)));
+            for (size_t k = 0; k < std::min(run, count - start); k++)
+                samples[start + k] *= carrier * turns[k];
+        }
     }
 
     //! Holds the stream to real time, and logs the settings now and then.
@@ -288,7 +307,8 @@ private:
         own.position += count;
         const std::chrono::duration<double> elapsed = clock_type::now() - own.start;
         const double ahead = own.position / own.rate - elapsed.count();
-        own.lateness = std::max(own.lateness, -ahead);
+        own.behind = std::max(-ahead, 0.0);
+        own.lateness = std::max(own.lateness, own.behind);
         if (ahead > 0.002)
             wait(ahead * 1e6);
         if (own.position < own.next_log)

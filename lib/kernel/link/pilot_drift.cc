@@ -10,11 +10,85 @@ namespace {
 
 // A full band's peak is over two samples wide, so steps of a quarter find its top within 2 %.
 constexpr double search_step = 0.25;
+// A choice: at a lag where even the best pairs are this much less alike, a switch lies between all.
+constexpr float unlike = 0.75f;
 
 cfloat phasor(double cycles)
 {
     return std::polar(1.0f, float(two_pi * (cycles - int64_t(cycles))));
 }
+
+//! Sums each pilot's product with the one `lag` rows before, over pairs of blocks.
+class lagged_pilots
+{
+public:
+    lagged_pilots(const cfloat* gains, const float* weights, const float* frequencies, int combs,
+                  int rows, int count)
+        : d_gains(gains), d_weights(weights), d_frequencies(frequencies), d_combs(combs),
+          d_count(count), d_energies(combs * rows)
+    {
+        for (int block = 0; block < combs * rows; block++)
+            for (int n = 0; n < count; n++)
+                d_energies[block] +=
+                    std::norm(gains[block * count + n]) * weights[block % combs * count + n];
+        d_usual = 2 * quantile(d_energies) + 1e-30f;
+    }
+
+    //! For each pair, from 0 to 1: how alike its blocks are, but for this delay.
+    std::vector<float> likenesses(int lag, double delay) const
+    {
+        std::vector<cfloat> turns(d_combs * d_count);
+        for (size_t at = 0; at < turns.size(); at++)
+            turns[at] = d_weights[at] * phasor(delay * d_frequencies[at]);
+        std::vector<float> found(d_energies.size() - lag * d_combs);
+        for (size_t block = 0; block < found.size(); block++) {
+            const size_t later = block + lag * d_combs;
+            cfloat sum = 0;
+            for (int n = 0; n < d_count; n++)
+                sum += product(block, later, n) * turns[block % d_combs * d_count + n];
+            found[block] = std::sqrt(std::norm(cdouble(sum)) /
+                                     (double(d_energies[block]) * d_energies[later] + 1e-300));
+        }
+        return found;
+    }
+
+    //! Over the pairs that are at `least` so alike.
+    delay_match match(int lag, const std::vector<float>& likenesses, float least, double guess,
+                      double reach) const
+    {
+        std::vector<cfloat> sums(d_combs * d_count);
+        for (size_t block = 0; block < likenesses.size(); block++) {
+            const size_t later = block + lag * d_combs;
+            // A block that is much stronger than most holds an impulse, and counts for less.
+            const float trust = (likenesses[block] >= least) /
+                                std::max(d_energies[block], d_usual) /
+                                std::max(d_energies[later] / d_usual, 1.0f);
+            for (int n = 0; n < d_count; n++)
+                sums[block % d_combs * d_count + n] += trust * product(block, later, n);
+        }
+        std::vector<float> sizes(sums.size());
+        for (size_t at = 0; at < sums.size(); at++)
+            sizes[at] = std::sqrt(std::norm(sums[at] *= d_weights[at]));
+        // Limited, so that an interfering carrier cannot outvote the other tones; but from a high
+        // level, since a line may pass only part of the band.
+        const float limit = 4 * quantile(sizes, 0.8) + 1e-30f;
+        for (size_t at = 0; at < sums.size(); at++)
+            sums[at] /= std::max(sizes[at] / limit, 1.0f);
+        return best_delay(sums.data(), d_frequencies, sums.size(), guess, reach);
+    }
+
+private:
+    cfloat product(size_t block, size_t later, int n) const
+    {
+        return d_gains[later * d_count + n] * std::conj(d_gains[block * d_count + n]);
+    }
+
+    const cfloat* d_gains;
+    const float *d_weights, *d_frequencies;
+    int d_combs, d_count;
+    std::vector<float> d_energies;
+    float d_usual;
+};
 
 } // namespace
 
@@ -71,43 +145,25 @@ drift find_drift(const cfloat* gains, const float* weights, const float* frequen
                  int rows, int count, double most_delay)
 {
     require(rows >= 2 && combs * count > 0, "a drift needs two rows of pilots");
-    // A row that is much stronger than most holds an impulse, and counts for less.
-    std::vector<float> trust(combs * rows);
-    for (int row = 0; row < combs * rows; row++) {
-        const cfloat* const pilots = gains + row * count;
-        for (int n = 0; n < count; n++)
-            trust[row] += std::norm(pilots[n]) * weights[row % combs * count + n];
-    }
-    const float usual = 2 * quantile(trust) + 1e-30f;
-    for (float& each : trust)
-        each = 1 / std::max(each / usual, 1.0f);
-
-    drift found;
-    std::vector<cfloat> products(combs * count);
-    std::vector<float> sizes(products.size());
+    const lagged_pilots pilots(gains, weights, frequencies, combs, rows, count);
+    const std::vector<float> all(combs * (rows - 1));
+    drift found{0, pilots.match(1, all, 0, 0, 1 + most_delay).delay};
+    float nearest = 0;
     int last = 0;
     // The short lag has no ambiguity, and the long one is precise.
     for (const int lag : {1, rows / 8, rows / 2}) {
         if (lag <= last)
             continue;
         last = lag;
-        std::fill(products.begin(), products.end(), 0);
-        for (int row = 0; row < combs * (rows - lag); row++) {
-            const cfloat *const early = gains + row * count, *const late =
-                                                                 early + lag * combs * count;
-            const float weight = trust[row] * trust[row + lag * combs];
-            for (int n = 0; n < count; n++)
-                products[row % combs * count + n] += weight * late[n] * std::conj(early[n]);
-        }
-        for (size_t n = 0; n < products.size(); n++)
-            sizes[n] = std::sqrt(std::norm(products[n] *= weights[n] / usual));
-        // Limited, so that an interfering carrier cannot outvote the other tones; but from a high
-        // level, since a line may pass only part of the band.
-        const float limit = 4 * quantile(sizes, 0.8) + 1e-30f;
-        for (size_t n = 0; n < products.size(); n++)
-            products[n] /= std::max(sizes[n] / limit, 1.0f);
-        const auto match = best_delay(products.data(), frequencies, products.size(),
-                                      lag * found.delay, 1 + (lag == 1 ? most_delay : 0));
+        // Where a load switched between two blocks, their difference is no drift. So only those
+        // count that are about as alike as the best: within four times what noise scatters that by.
+        const auto likenesses = pilots.likenesses(lag, lag * found.delay);
+        const float best = quantile(likenesses, 0.9);
+        const float scatter = 4 * (1 - best * best) / std::sqrt(2.0f * count) + 0.02f;
+        nearest = std::max(nearest, best);
+        if (best < unlike * nearest)
+            continue;
+        const auto match = pilots.match(lag, likenesses, best - scatter, lag * found.delay, 1);
         found.turn += std::arg(match.sum * cdouble(phasor(-lag * found.turn))) / two_pi / lag;
         found.delay = match.delay / lag;
     }

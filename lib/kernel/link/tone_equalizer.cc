@@ -2,6 +2,7 @@
 #include "kernel/math/simd.h"
 #include "kernel/require.h"
 #include <algorithm>
+#include <utility>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernel/link/tone_equalizer.cc"
@@ -81,7 +82,9 @@ static auto chosen_improve() { return HWY_DYNAMIC_DISPATCH(improve); }
 namespace {
 // Of the noise: a further step would gain under 0.05 dB.
 constexpr float settled = 0.01f;
-constexpr int most_steps = 8;
+// Simple steps must each leave less than this of the error, or they are no cheaper than sure ones.
+constexpr float least_progress = 0.35f;
+constexpr int most_steps = 8, most_sure_steps = 30;
 } // namespace
 
 tone_equalizer::tone_equalizer(const tone_blocks& grid, const planar_fft& convolver,
@@ -90,7 +93,8 @@ tone_equalizer::tone_equalizer(const tone_blocks& grid, const planar_fft& convol
     : d_grid(grid), d_convolver(convolver), d_window(std::move(window)), d_count(count),
       d_responses(count * convolver.stride()), d_passed(d_responses.size()),
       d_planes(convolver.stride()), d_spectrum(grid.scratch()), d_samples(grid.scratch()),
-      d_sent(grid.count()), d_last(grid.count())
+      d_sent(grid.count()), d_last(d_sent), d_direction(d_sent), d_gradient(d_sent),
+      d_product(d_sent)
 {
     const int size = convolver.size();
     require(int(d_window.size()) <= grid.period() && grid.period() <= size && taps <= size &&
@@ -131,10 +135,39 @@ void tone_equalizer::leakage(const cfloat* sent, const cfloat* knots, cfloat* le
     for (int r = 0; r < d_count; r++)
         simd::chosen_add_ramped()(&d_passed[r * d_convolver.stride()], knots + r * knot_count,
                                   knot_count - 1, planes, size);
-    simd::join(planes, size, 1, d_samples.data(), d_grid.period());
+    to_cells(leak, false);
+}
+
+void tone_equalizer::leakage_back(const cfloat* cells, const cfloat* knots, cfloat* out)
+{
+    const int size = d_convolver.size(), stride = d_convolver.stride();
+    const int knot_count = knots_in(d_grid.period());
+    to_samples(cells);
+    std::fill(d_planes.begin(), d_planes.end(), 0.0f);
+    std::fill(d_passed.begin(), d_passed.end(), 0.0f);
+    simd::split(d_samples.data(), d_grid.period(), 1, d_planes.data(), size);
+    for (int r = 0; r < d_count; r++) {
+        std::transform(knots + r * knot_count, knots + (r + 1) * knot_count, d_spectrum.begin(),
+                       conjugate<cfloat>);
+        float* const passed = &d_passed[r * stride];
+        simd::chosen_add_ramped()(d_planes.data(), d_spectrum.data(), knot_count - 1, passed, size);
+        d_convolver.forward(passed, passed);
+    }
+    simd::sum_correlations({d_responses.data(), stride}, {d_passed.data(), stride}, d_count, 1,
+                           nullptr, d_planes.data(), size);
+    d_convolver.inverse(d_planes.data(), d_passed.data());
+    std::copy_n(d_passed.begin(), 2 * size, d_planes.begin());
+    to_cells(out, true);
+}
+
+void tone_equalizer::to_cells(cfloat* cells, bool is_windowed)
+{
+    simd::join(d_planes.data(), d_convolver.size(), 1, d_samples.data(), d_grid.period());
+    for (size_t n = 0; is_windowed && n < size_t(d_grid.period()); n++)
+        d_samples[n] *= n < d_window.size() ? d_window[n] : 0;
     d_grid.fold(d_samples.data(), d_samples.data());
     d_grid.transform().forward(floats(d_samples.data()), floats(d_spectrum.data()));
-    d_grid.pick(d_spectrum.data(), leak);
+    d_grid.pick(d_spectrum.data(), cells);
 }
 
 void tone_equalizer::solve(const block& heard, const cfloat* knots, cfloat* leak)
@@ -147,6 +180,7 @@ void tone_equalizer::solve(const block& heard, const cfloat* knots, cfloat* leak
     for (int k = 0; k < count; k++)
         share += heard.swings[k] /
                  (std::norm(heard.gains[k]) + heard.swings[k] + heard.variances[k]) / count;
+    float last = INFINITY;
     for (int step = 0; step < most_steps; step++) {
         simd::chosen_improve()(heard, leak, d_sent.data(), count);
         std::copy_n(leak, count, d_last.begin());
@@ -155,7 +189,60 @@ void tone_equalizer::solve(const block& heard, const cfloat* knots, cfloat* leak
         for (int k = 0; k < count; k++)
             change += std::norm(leak[k] - d_last[k]) / heard.variances[k];
         if (2 * share * change < settled * count)
+            return;
+        if (change > least_progress * std::exchange(last, change))
             break;
+    }
+    solve_surely(heard, knots, leak);
+}
+
+void tone_equalizer::solve_surely(const block& heard, const cfloat* knots, cfloat* leak)
+{
+    const int count = d_grid.count();
+    // The unknowns are in units of their amplitudes, which leaves out the tones that are known.
+    const auto matched = [&](cfloat* cells, cfloat* out) {
+        for (int k = 0; k < count; k++)
+            cells[k] /= heard.variances[k];
+        leakage_back(cells, knots, out);
+        for (int k = 0; k < count; k++)
+            out[k] = (out[k] + std::conj(heard.gains[k]) * cells[k]) * heard.amplitudes[k];
+    };
+    for (int k = 0; k < count; k++)
+        d_last[k] = heard.cells[k] - leak[k] - heard.gains[k] * d_sent[k];
+    matched(d_last.data(), d_gradient.data());
+    for (int k = 0; k < count; k++)
+        if (heard.amplitudes[k] > 0)
+            d_gradient[k] -= (d_sent[k] - heard.known[k]) / heard.amplitudes[k];
+
+    std::fill(d_direction.begin(), d_direction.end(), 0);
+    float last = 1;
+    for (int step = 0; step < most_sure_steps; step++) {
+        float size = 0, curvature = 0;
+        for (int k = 0; k < count; k++) {
+            const float power = heard.amplitudes[k] * heard.amplitudes[k];
+            const float snr =
+                power * (std::norm(heard.gains[k]) + heard.swings[k]) / heard.variances[k];
+            d_product[k] = d_gradient[k] / (snr + 1);
+            size += std::norm(d_gradient[k]) / (snr + 1);
+        }
+        if (!(size > settled * count))
+            return;
+        for (int k = 0; k < count; k++) {
+            d_direction[k] = d_product[k] + size / last * d_direction[k];
+            d_product[k] = d_direction[k] * heard.amplitudes[k];
+        }
+        // From here on `d_sent` holds the direction's leakage.
+        leakage(d_product.data(), knots, d_sent.data());
+        for (int k = 0; k < count; k++) {
+            d_last[k] = d_sent[k] + heard.gains[k] * d_product[k];
+            curvature += std::norm(d_last[k]) / heard.variances[k] + std::norm(d_direction[k]);
+        }
+        matched(d_last.data(), d_product.data());
+        for (int k = 0; k < count; k++) {
+            leak[k] += size / curvature * d_sent[k];
+            d_gradient[k] -= size / curvature * (d_product[k] + d_direction[k]);
+        }
+        last = size;
     }
 }
 

@@ -42,6 +42,12 @@ public:
 
 private:
     void leakage(const cfloat* sent, const cfloat* knots, cfloat* leak);
+    //! The transpose of that, conjugated.
+    void leakage_back(const cfloat* cells, const cfloat* knots, cfloat* out);
+    //! By conjugate gradients, which cost twice as much a step but converge on any line.
+    void solve_surely(const block& heard, const cfloat* knots, cfloat* leak);
+    //! From a period in `d_planes`.
+    void to_cells(cfloat* cells, bool is_windowed);
     //! Leaves a whole period of their samples in `d_samples`.
     void to_samples(const cfloat* cells);
 
@@ -50,7 +56,7 @@ private:
     std::vector<float> d_window;
     int d_count;
     buffer<float> d_responses, d_passed, d_planes;
-    buffer<cfloat> d_spectrum, d_samples, d_sent, d_last;
+    buffer<cfloat> d_spectrum, d_samples, d_sent, d_last, d_direction, d_gradient, d_product;
 };
 
 } // namespace gr::tlblock::kernel

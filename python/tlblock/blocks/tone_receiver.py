@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..estimation.blas import single_threaded_blas
-from ..link.format2.demodulator import Demodulator, Reception
+from ..link.format2.attempts import Reception
+from ..link.format2.demodulator import Demodulator
 from ..link.format2.grid import PREAMBLE_BLOCKS
 from ..link.format2.memory import LEARNING_CYCLES
 from ..link.format2.receiver import Receiver
@@ -39,9 +40,10 @@ class _ToneReception(Delivery):
         self.on_estimate: Callable[[Callable[[], Any]], None] = lambda make: None
         self._framing, self._noise = framing_for(settings)
         self.grid = self._framing.grid
-        #: The latest frame with data, or else the latest; and recent ones' signal and noise.
+        #: The latest frame with data, or else the latest; and recent ones' signal and noise, and
+        #: whether they arrived.
         self.latest: Reception | None = None
-        self.powers: deque[tuple[float, float]] = deque(maxlen=_JUDGED_FRAMES)
+        self.powers: deque[tuple[float, float, bool]] = deque(maxlen=_JUDGED_FRAMES)
         #: Called with each frame whose header is intact, in order, for a diagnosis.
         self.on_reception: Callable[[Reception], None] = lambda found: None
         #: And before that with each batch of samples, which it may keep.
@@ -108,8 +110,15 @@ class _ToneReception(Delivery):
             some = _judged_cells(header.blocks, len(self.grid.tones))
             gains = squared(found.equalized.gains.take(some))
             noise = (found.equalized.variances if found.errors is None else found.errors).take(some)
-            weight = bool(is_judged) * header.blocks / len(some) / found.scale**2
-            self.powers.append((weight * float(gains.sum()), weight * float(noise.sum())))
+            weight = header.blocks / len(some) / found.scale**2
+            if is_judged:
+                self.powers.append(
+                    (
+                        weight * float(gains.sum()),
+                        weight * float(noise.sum()),
+                        found.data is not None,
+                    )
+                )
             amplitudes = found.layout.amplitudes_at(some)
             if found.errors is not None and amplitudes.any():
                 errors = noise / (gains + 1e-30)
@@ -169,7 +178,11 @@ class tone_receiver(StageBlock):
 
     def status(self) -> dict[str, Any]:
         stage, clocks, powers = self._stage, self._stage.receiver.clocks, list(self._stage.powers)
-        signal, noise = np.sum(powers, axis=0) if powers else (0, 0)
+        # A frame that was cut short, or struck, says nothing of the line while most arrive.
+        intact = [each for each in powers if each[2]]
+        signal, noise, _ = np.sum(
+            [(0, 0, 0), *(intact if 2 * len(intact) >= len(powers) else powers)], axis=0
+        )
         return {
             **super().status(),
             "locked": stage.receiver.is_locked,

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..link.format2.demodulator import Demodulator, Reception
+from ..link.format2.attempts import Reception
+from ..link.format2.demodulator import Demodulator
 from ..link.format2.payload import capacity
 from ..link.format2.receiver import Receiver
 from ..link.format2.setup import framing_for
@@ -61,6 +62,7 @@ class Station:
 
     def _start(self, first_plan: int) -> None:
         demodulator = Demodulator(self._robust)
+        demodulator.wants_shares = True
         self._receiver = Receiver(
             demodulator,
             self._rate,

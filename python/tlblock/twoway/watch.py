@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from ..link.format2.demodulator import Reception
+from ..link.format2.attempts import Reception
 from ..link.format2.grid import PREAMBLE_BLOCKS, Grid
 from ..link.format2.loading import even_loading
 from ..link.fragments import PLANNED

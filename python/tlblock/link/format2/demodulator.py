@@ -2,96 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ... import _native
 from ...support.units import squared
-from ...sync.resampling import Clocks
 from ..fragments import PLANNED
 from . import noise_map
+from .attempts import Arrival, Attempt, Reception
+from .choice import Chooser
 from .decoder import Decoded, Equalized, decode
-from .equalizer import Equalizer
-from .estimator import Estimator, FrameEstimate
+from .estimator import Estimator
 from .framing import Framing, Layout
 from .grid import PREAMBLE_BLOCKS
 from .header import Header
-from .line import FrameLine, Look
+from .line import Look
 from .memory import Recollection, Seen
-from .noise_map import Heard, NoiseTable
+from .noise_map import NoiseTable
 from .payload import Payload
-from .zadeh import Fit, Model
 
-# A later guess must lead by 0.2 dB, since it has fitted more of the noise.
-_LEAD = 0.046
-# Pilots under this many times their noise in leakage placed the model too roughly to take it out.
-_BLINDED = 4.0
-# In samples over a frame. The model follows this much drift to about −50 dB, and more is taken out.
-_MOST_SLIP = 0.02
-# Wrong decisions hide an error of the line, and leave about this share of it to be seen.
-_GUESSED = 0.5
-
-
-@dataclass(frozen=True)
-class Reception:
-    header: Header
-    #: None if it is lost.
-    data: bytes | None
-    equalized: Equalized | None = None
-    layout: Layout | None = None
-    #: For data that arrived: each cell's squared error as received.
-    errors: np.ndarray | None = None
-    #: Its coded bits, and how many had to be corrected.
-    corrections: tuple[int, int] = (0, 0)
-    #: Each codeword's bytes, or None where it failed.
-    shares: Sequence[bytes | None] = ()
-    #: The frame's first sample in the stream.
-    start: float = 0.0
-    line: FrameLine | None = None
-    #: What the samples were multiplied by.
-    scale: float = 1.0
-
-
-@dataclass(frozen=True)
-class Arrival:
-    """A frame's cells, with `Reception`'s `start` and `scale`, and `Look`'s last three."""
-
-    header: Header
-    cells: np.ndarray
-    start: float
-    scale: float
-    times: np.ndarray
-    timing: int
-    clocks: Clocks
-
-
-@dataclass(frozen=True)
-class Attempt:
-    """One try at a frame: what it was told, what came of it, and what it has to teach."""
-
-    arrival: Arrival
-    told: Recollection
-    reception: Reception
-    look: Look | None = None
-    found: Fit | FrameEstimate | None = None
-    #: Its cells before any leakage was taken out of them.
-    leaky: np.ndarray | None = None
-    decoded: Decoded | None = None
-    #: For data that arrived: what it showed of the noise, and of the line within its blocks.
-    heard: Heard | None = None
-    seen: Seen | None = None
-
-    @property
-    def has_failed(self) -> bool:
-        """In a way that a better estimate could mend."""
-        return self.look is not None and self.reception.data is None
-
-
-def _loss(found: Fit | FrameEstimate) -> float:
-    """In nats a cell, up to a constant."""
-    return float(np.log(found.line.loudness).mean())
+# Wrong decisions hide an error of the line, and leave about this share of it to be seen. At 0.5
+# the model overshoots.
+_GUESSED = 0.8
+# Codewords all fare alike, so when more than this many fail the rest are left for another try.
+_MOST_LOST = 3
 
 
 class Demodulator:
@@ -99,16 +34,20 @@ class Demodulator:
 
     #: Whether it leaves frames undecoded until the pilots have taught all that they can.
     is_patient = False
+    #: Whether the receiver keeps a model of the line, or estimates each frame alone.
     keeps_model = True
+    #: Whether the codewords of a frame that is lost are still of use.
+    wants_shares = False
 
     def __init__(
         self, framing: Framing, noise: np.ndarray | None = None, one_tap: bool = False
     ) -> None:
-        self.framing, self.grid, self._one_tap = framing, framing.grid, one_tap
+        self.framing, self.grid = framing, framing.grid
         #: Further plans on the same grid, by their numbers.
         self.plans: dict[int, Framing] = {}
         self.estimator = Estimator(framing.grid)
-        self.equalizer = Equalizer(self.estimator)
+        self._chooser = Chooser(self.estimator, one_tap)
+        self.kernels = self._chooser.equalizer.kernels
         self.noise = noise_map.NoiseMap(len(self.grid.tones), noise)
         self._header_columns = self.grid.header_cells % len(self.grid.tones)
 
@@ -159,17 +98,11 @@ class Demodulator:
         look = Look(
             self.estimator.pilots.gains(cells), noise, arrival.times, arrival.timing, arrival.clocks
         )
-        model = told.model
-        fit = model.fit(look, told.alignment) if model else None
-        if model and fit and not model.is_still and abs(fit.slip) * len(cells) > _MOST_SLIP:
-            cells = self._retimed(cells, fit.slip)
-            look = replace(look, gains=self.estimator.pilots.gains(cells))
-            fit = model.fit(look, told.alignment)
-        found, cleaned, look = self._estimate(cells, layout, look, told, fit)
-        line = found.line
-        equalized = Equalized(cleaned, line.gains, noise.variances(line.loudness))
+        choice = self._chooser.choose(cells, look, layout, told.model, told.alignment)
+        line = choice.best.found.line
+        equalized = Equalized(choice.best.cells, line.gains, noise.variances(line.loudness))
         lost = replace(lost, equalized=equalized, layout=layout, line=line)
-        return Attempt(arrival, told, lost, look, found, None if cleaned is cells else cells)
+        return Attempt(arrival, told, lost, choice)
 
     def attempt(
         self,
@@ -179,10 +112,10 @@ class Demodulator:
         earlier: Decoded | None = None,
     ) -> Attempt:
         failed, header = self.estimate(arrival, told, table), arrival.header
-        lost, look, found = failed.reception, failed.look, failed.found
+        lost, choice = failed.reception, failed.choice
         equalized, layout, line = lost.equalized, lost.layout, lost.line
         is_early = self.is_patient and told.is_early and header.length
-        if is_early or not (equalized and layout and line and look):
+        if is_early or not (equalized and layout and line and choice):
             return failed
 
         framing = self.plans.get(header.plan, self.framing)
@@ -199,103 +132,25 @@ class Demodulator:
             equalized.cells, line.gains, decoded.sent, variances
         )
         reception = replace(reception, data=data, errors=errors, corrections=decoded.corrections)
-        seen = None
-        if told.model and told.wants_data and failed.leaky is not None and isinstance(found, Fit):
-            seen = self._seen(failed.leaky, decoded.sent, found, look, told.model)
-        heard = look.noise.heard(errors, misfits * line.loudness, PREAMBLE_BLOCKS)
+        seen = self._chooser.seen(choice, decoded.sent) if told.wants_data else None
+        heard = choice.best.look.noise.heard(errors, misfits * line.loudness, PREAMBLE_BLOCKS)
         return replace(failed, reception=reception, decoded=decoded, heard=heard, seen=seen)
 
     def guess(self, attempt: Attempt) -> Seen | None:
         """What a planned frame that failed seems to show of the line within its blocks."""
-        lost, model, fit, look = attempt.reception, attempt.told.model, attempt.found, attempt.look
-        is_usable = lost.header.load == PLANNED and attempt.leaky is not None
-        if not (
-            is_usable and model and isinstance(fit, Fit) and look and lost.layout and lost.equalized
-        ):
+        lost, choice = attempt.reception, attempt.choice
+        if not (lost.header.load == PLANNED and choice and lost.layout and lost.equalized):
             return None
         framing = self.plans.get(lost.header.plan, self.framing)
         decoded = attempt.decoded or decode(framing, lost.layout, lost.equalized, most_lost=0)
-        assert attempt.leaky is not None
-        return self._seen(attempt.leaky, decoded.sent, fit, look, model, _GUESSED)
+        return self._chooser.seen(choice, decoded.sent, _GUESSED)
 
     def _decode(
         self, framing: Framing, layout: Layout, equalized: Equalized, earlier: Decoded | None
     ) -> Decoded:
-        return decode(framing, layout, equalized, earlier)
-
-    def _estimate(
-        self, cells: np.ndarray, layout: Layout, look: Look, told: Recollection, fit: Fit | None
-    ) -> tuple[Fit | FrameEstimate, np.ndarray, Look]:
-        """By the model if it holds, or else the better of that and the frame's own estimate. With
-        the cells and the look, less what leaked."""
-
-        def cleaned(line: FrameLine, is_sure: bool, is_in: bool = True) -> tuple[np.ndarray, Look]:
-            if not self._one_tap:
-                clean = self.equalizer.without_leakage(
-                    cells, layout, line, look.noise, is_sure, is_in
-                )
-                if clean is not None:
-                    return clean, replace(look, gains=self.estimator.pilots.gains(clean))
-            return cells, look
-
-        tries: list[tuple[Fit | FrameEstimate, np.ndarray, Look]] = []
-        if (model := told.model) and fit:
-            alignment = told.alignment
-            for is_second in (False,) if model.is_still else (False, True):
-                if is_second:
-                    alignment = model.searched(fit)
-                    fit = model.fit(look, alignment)
-                clean, clean_look = cleaned(fit.line, True)
-                if clean is not cells:
-                    fit, unclean = model.fit(clean_look, alignment), fit
-                    # A wrong leak looks like noise, and only adds to it.
-                    if _loss(fit) > _loss(unclean) + _LEAD:
-                        fit, clean, clean_look = replace(unclean, holds=False), cells, look
-                    elif np.max(unclean.line.loudness / fit.line.loudness) > _BLINDED:
-                        clean, clean_look = cleaned(fit.line, True, False)
-                        fit = model.fit(clean_look, alignment)
-                if fit.holds:
-                    return fit, clean, clean_look
-                if not model.is_still:
-                    tries.append((fit, clean, clean_look))
-        own = self.estimator.estimate(look)
-        clean, clean_look = cleaned(own.line, False)
-        tries.append(
-            (own if clean is cells else self.estimator.estimate(clean_look), clean, clean_look)
-        )
-        scores = [_loss(each[0]) + _LEAD * bool(n) for n, each in enumerate(tries)]
-        return tries[int(np.argmin(scores))]
-
-    def _retimed(self, cells: np.ndarray, slip: float) -> np.ndarray:
-        turns = np.empty_like(cells)
-        turns[:] = np.exp(2j * np.pi * slip * self.grid.tones / self.grid.size)
-        turns[0] **= -(len(cells) // 2)
-        return np.asarray(cells * np.cumprod(turns, axis=0, out=turns))
-
-    def _seen(
-        self,
-        cells: np.ndarray,
-        sent: np.ndarray,
-        fit: Fit,
-        look: Look,
-        model: Model,
-        share: float = 1,
-    ) -> Seen:
-        knots, rows = self.equalizer.knots, np.arange(PREAMBLE_BLOCKS, len(cells))
-        deviations = fit.line.deviations(rows, knots).swapaxes(1, 2)
-        deviations = (deviations.reshape(len(rows) * len(knots), -1) @ model.amounts).reshape(
-            len(rows), len(knots), -1
-        )
-        amounts, weights = self.equalizer.misses_in_time(
-            cells, sent, fit.line, look.noise, model.shapes.responses * fit.placing, deviations
-        )
-        amounts /= share
-        amounts += (deviations[:, 1:] + deviations[:, :-1]) / 2
-        amounts /= fit.wander[:, None]
-        amounts += (fit.own @ model.amounts)[:, None]
-        within = (knots[1:] + knots[:-1] - 1) / 2 * look.seconds / len(cells) / self.grid.period
-        phases = fit.alignment.clock.phases(look.times[rows, None] + within).ravel()
-        return Seen(model.shapes, phases, amounts.reshape(len(phases), -1), weights.ravel() * share)
+        # A hopeless frame would take ten times as long as a good one, and the next would be late.
+        most_lost = None if self.wants_shares else _MOST_LOST
+        return decode(framing, layout, equalized, earlier, most_lost=most_lost)
 
     def _reconsidered(
         self, equalized: Equalized, loudness: np.ndarray, guessed: np.ndarray

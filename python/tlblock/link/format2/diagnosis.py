@@ -18,7 +18,8 @@ from ..fragments import PLANNED
 from ..plan_phase import Looks, PlanPhase
 from ..settings import LinkSettings
 from ..symptoms import Excerpt, normalized
-from .demodulator import Demodulator, Reception
+from .attempts import Reception
+from .demodulator import Demodulator
 from .grid import FILL, PREAMBLE_BLOCKS
 from .loading import spare_db
 from .preambles import echo_profile, sight

@@ -107,7 +107,9 @@ class LineMemory:
 
     @property
     def is_learning(self) -> bool:
-        return bool(self._nominal) and (self._age < LEARNING_CYCLES or self._blocks < _FEWEST_BLOCKS)
+        return bool(self._nominal) and (
+            self._age < LEARNING_CYCLES or self._blocks < _FEWEST_BLOCKS
+        )
 
     @property
     def has_leakage(self) -> bool:
@@ -264,7 +266,11 @@ class LineMemory:
             self._alignment = replace(self._alignment, clock=clock)
             cycles = clock.hertz / self._rate
             self._sources = [
-                Sightings(int(min(self._bins, max(32 * highest, 256))), len(still.shapes.responses), samples * cycles)
+                Sightings(
+                    int(min(self._bins, max(32 * highest, 256))),
+                    len(still.shapes.responses),
+                    samples * cycles,
+                )
                 for samples in (grid.size, self._knot)
             ]
             self._news[0] = [_seen(still, fit, clock) for fit in fits]

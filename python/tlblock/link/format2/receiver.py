@@ -11,7 +11,8 @@ import numpy as np
 from ...model.mains import nominal_mains
 from ...sync.resampling import Clocks
 from . import timing
-from .demodulator import Arrival, Demodulator, Reception
+from .attempts import Arrival, Reception
+from .demodulator import Demodulator
 from .grid import PREAMBLE_BLOCKS
 from .header import Header
 from .memory import LineMemory
@@ -25,6 +26,9 @@ _REMEMBERED_FRAMES, _REMEMBERED_SECONDS = 8, 0.4
 # In cycles over a frame: the most drift of the carrier, or of the band's edge, that a short frame
 # leaves to its estimators once the clocks are known. The line itself can mimic as much.
 _LINE_DRIFT = 0.35
+# The clocks count as known once a frame moves them by less than this share of what it shows. The
+# model's word on them is not misled by the line, so it counts for this much.
+_SETTLED, _MODELLED_SHARE = 0.4, 0.25
 # In seconds. Over a mains cycle and a half, a steady drift is the clocks' doing.
 _LONG_FRAME = 0.03
 # Preambles that agree this well have not moved by half a sample; and this well, not by one.
@@ -55,7 +59,7 @@ class Receiver:
         self._is_own = is_own
         self.demodulator, self._grid = demodulator, demodulator.grid
         self._search = Search(self._grid, sample_rate)
-        self._rate, kernels = sample_rate, demodulator.equalizer.kernels
+        self._rate, kernels = sample_rate, demodulator.kernels
         self._stream = Stream(self._grid, kernels)
         mains_hz = mains_hz if demodulator.keeps_model else ()
         self.memory = LineMemory(demodulator.estimator, sample_rate, mains_hz, kernels.knot_spacing)
@@ -218,9 +222,11 @@ class Receiver:
             min(self._clock_weight, self._remembered * grid.most_blocks**2) + blocks**2
         )
         share = blocks**2 / self._clock_weight
-        followed = self._drifted(clocks, share * turn, share * delay)
+        known = self._schedule.period if share < _SETTLED else None
+        later = (known - clocks.period) * _MODELLED_SHARE if known else share * delay
+        followed = self._drifted(clocks, share * turn, later)
         # Twice, since the first error may have been enough to leak between tones.
-        is_trusted = share > 0.4 or blocks * grid.period > _LONG_FRAME * self._rate
+        is_trusted = share >= _SETTLED or blocks * grid.period > _LONG_FRAME * self._rate
         for is_second in False, True:
             drift = max(abs(turn), abs(delay) / 2) * blocks
             if drift < (0.003 if is_trusted else _LINE_DRIFT):

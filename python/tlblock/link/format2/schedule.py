@@ -14,11 +14,11 @@ from functools import partial
 import numpy as np
 
 from ...support.units import squared
-from .demodulator import Arrival, Attempt, Demodulator, Reception
+from .attempts import Arrival, Attempt, Reception
+from .demodulator import Demodulator
 from .grid import PREAMBLE_BLOCKS, STAGGER
 from .memory import LineMemory
 from .noise_map import Heard
-from .zadeh import Fit
 
 #: Frames that may be unfinished at once, and so the most threads that help.
 IN_FLIGHT = 4
@@ -29,7 +29,7 @@ _WRONG_NOISE = 0.15
 # A third gains nothing on a line that swings by 6 dB within a block.
 _LOOKS_AGAIN = 2
 # Each round of guesses takes out about half of the model's error.
-_GUESSES = 3
+_GUESSES = 4
 
 
 class Schedule:
@@ -41,13 +41,16 @@ class Schedule:
         self._demodulator, self._memory, self._holds = demodulator, memory, holds
         self._threads = min(threads, IN_FLIGHT)
         self._pool: ThreadPoolExecutor | None = None
-        self._yielded_at: np.ndarray | None = None
+        # Frames that may still come with a noise table from before the map last started over.
+        self._misled = 0
         self._started: deque[Callable[[], Attempt]] = deque()
         self._held: deque[Attempt] = deque()
         #: Its owner empties it.
         self.delivered: list[Reception] = []
         #: Whether the latest frame that it has finished was lost, so far.
         self.has_lost_last = False
+        #: The samples in that frame's blocks, if the model could tell.
+        self.period: float | None = None
 
     def add(self, arrival: Arrival, is_urgent: bool) -> None:
         """A frame that `is_urgent` is finished at once, after those before it."""
@@ -92,8 +95,10 @@ class Schedule:
         memory = self._memory
         is_early, was_locked = memory.is_learning, memory.is_locked
         attempt = self._reconsidered(attempt, is_early)
-        if attempt.look and attempt.found:
-            memory.learn(attempt.look, attempt.told, attempt.found)
+        self.period, self._misled = None, self._misled - 1
+        if choice := attempt.choice:
+            self.period = choice.slip and attempt.arrival.clocks.period + choice.slip
+            memory.learn(choice.best.look, attempt.told, choice.best.found)
             if memory.has_leakage and not was_locked:
                 self._look_again([*self._held, attempt])
         if attempt.has_failed and self._relearns_noise(attempt):
@@ -109,10 +114,9 @@ class Schedule:
         demodulator, memory = self._demodulator, self._memory
         for _ in range(_LOOKS_AGAIN):
             told, table = memory.recall(True), demodulator.noise.table
-            again = [demodulator.estimate(each.arrival, told, table) for each in attempts]
-            fits = [each.found for each in again if isinstance(each.found, Fit)]
-            seconds = sum(each.look.seconds for each in again if each.look)
-            memory.learn_again(fits, seconds * len(fits) / len(again))
+            again = [demodulator.estimate(each.arrival, told, table).choice for each in attempts]
+            leaky = [(each.leaky[1], each.best.look) for each in again if each and each.leaky]
+            memory.learn_again([fit for fit, _ in leaky], sum(look.seconds for _, look in leaky))
 
     def _retry(self, is_early: bool) -> None:
         held, version = self._held, None
@@ -159,18 +163,20 @@ class Schedule:
         return demodulator.attempt(attempt.arrival, told, demodulator.noise.table, attempt.decoded)
 
     def _learnt(self, attempt: Attempt) -> Attempt:
-        if attempt.look and attempt.heard:
-            self._demodulator.noise.learn(attempt.heard, attempt.look.seconds)
-        if attempt.look and attempt.seen:
-            self._memory.learn_data(attempt.seen, attempt.look.seconds)
+        seconds = attempt.choice.best.look.seconds if attempt.choice else 0
+        if attempt.heard:
+            self._demodulator.noise.learn(attempt.heard, seconds)
+        if attempt.seen:
+            self._memory.learn_data(attempt.seen, seconds)
         return attempt
 
     def _relearns_noise(self, attempt: Attempt) -> bool:
         """Only frames that arrive teach the noise map, so a wrong one must yield to the pilots."""
         from scipy.ndimage import uniform_filter1d
 
-        look, line, demodulator = attempt.look, attempt.reception.line, self._demodulator
-        assert look and line
+        assert attempt.choice
+        best, demodulator = attempt.choice.best, self._demodulator
+        look, line = best.look, best.found.line
         pilots, table, slots = (
             demodulator.estimator.pilots,
             demodulator.noise.table,
@@ -184,13 +190,12 @@ class Schedule:
         # once its own mean is divided out.
         cost = -np.log(ratios).mean() - np.euler_gamma + 1 / (2 * width)
         if cost < _WRONG_NOISE + 4 * 0.8 / ratios.size**0.5:
-            # Frames that started before the map last yielded have not yet met the new one.
-            return look.noise.table is self._yielded_at
+            return self._misled > 0
         tones = np.arange(len(demodulator.grid.tones))
         nearest = np.abs(pilots.columns[:, :width, None] - tones).argmin(axis=1)
         errors = uniform_filter1d(errors, 3, mode="nearest") * demodulator.grid.pilot_power
         spread = np.take_along_axis(errors, nearest[np.arange(len(errors)) % STAGGER], axis=1)
-        self._yielded_at = table.rows
+        self._misled = IN_FLIGHT + 1
         # Three pilots stand for the five tones that the map pools.
         demodulator.noise.start_over(
             Heard.of(slots[PREAMBLE_BLOCKS:], spread, np.float32(1), 3 / 5)

@@ -15,8 +15,9 @@ from ...modem.pseudorandom import random_bytes, random_words
 from ...noise.model import Noise
 from ..fragments import UNKNOWN_SIZE, Fragment
 from ..passband import Passband
+from .attempts import Reception
 from .decoder import Decoded, Equalized, information_in, told
-from .demodulator import Demodulator, Reception
+from .demodulator import Demodulator
 from .framing import Framing, Layout, bytes_in
 from .header import Header
 from .receiver import Receiver
