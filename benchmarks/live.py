@@ -83,6 +83,6 @@ def _megabytes(process: subprocess.Popen[bytes]) -> float:
 def on_a_virtual_radio() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for kind, rate in ("hackrf", 10e6), ("hackrf", 20e6), ("usrp", 25e6):
+        for kind, rate in ("hackrf", 20e6), ("usrp", 25e6):
             for is_planned in True, False:
                 yield _listen(folder, Bench(folder), kind, rate, is_planned)

@@ -19,14 +19,15 @@ from ..link.format2.setup import framing_for
 from ..link.fragments import Fragment, Frame
 from ..link.settings import LinkSettings
 from ..model.channel import Channel
+from ..support.turns import in_turn
 from ..support.units import decibels, squared
 from .channel_messages import channel_to_pmt
 from .delivery import Delivery
 from .stage import Batch, Output, StageBlock
 
 _JUDGED_FRAMES = 64
-# Figures for the status come from about this many of a frame's cells, which gives them to 0.1 dB.
-_JUDGED_CELLS = 2000
+# Figures for the status come from about this many of a frame's cells, which gives them to 0.15 dB.
+_JUDGED_CELLS = 1000
 
 
 class _ToneReception(Delivery):
@@ -63,6 +64,9 @@ class _ToneReception(Delivery):
         self.batch_size = self.receiver.wanted
 
     def process(self, batch: Batch) -> Output:
+        return in_turn(self._receive, batch)
+
+    def _receive(self, batch: Batch) -> Output:
         self.on_samples(batch.samples)
         with single_threaded_blas():
             found = self.receiver.feed(batch.samples, batch.is_last)

@@ -21,7 +21,7 @@ _FILTER_BANK = 64
 _STOPBAND_DB = 70
 # A receiver that works on half a second at a time must not make the radio wait.
 _BUFFER_SECONDS = 1.0
-_LARGEST_BUFFER = 1 << 24
+_LARGEST_BUFFER = 1 << 23
 _DRIVER_BUFFER = 1 << 18
 
 

@@ -12,6 +12,7 @@ from .framing import Layout
 from .grid import PREAMBLE_BLOCKS
 from .line import Look
 from .memory import Seen
+from .pilots import quantile
 from .zadeh import Alignment, Fit, Model
 
 # In nats a cell. A later guess must lead by 0.2 dB, since it has fitted more of the noise.
@@ -111,6 +112,8 @@ class Chooser:
     ) -> tuple[Candidate, Fit, bool]:
         """With its fit, and whether anything leaks."""
         raw = Candidate(fit, cells, look)
+        if not model.leaks(quantile(fit.variances)):
+            return raw, fit, False
 
         def cleaned(by: Fit, is_sure: bool) -> tuple[Candidate, Fit] | None:
             clean = self._cleaned(raw, by, layout, is_sure)

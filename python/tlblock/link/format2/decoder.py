@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import _native
 from ...modem import ldpc
+from ...support.turns import aside
 from ...support.units import squared
 from .framing import Framing, Layout
 from .payload import Payload, scrambler
@@ -108,7 +109,8 @@ def _decode(
 ) -> Decoded:
     header, payload = layout.header, _payload(layout)
     is_known = np.array([share is not None for share in known], bool)
-    words, valid, came_near, sent, corrected, iterations = payload.kernel.decode(
+    words, valid, came_near, sent, corrected, iterations = aside(
+        payload.kernel.decode,
         *_heard(layout, equalized),
         payload.words(header, known),
         is_known,

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ... import _native
+from ...support.turns import aside
 from ...support.units import squared
 from .estimator import Estimator
 from .framing import Layout
@@ -60,7 +61,8 @@ class Equalizer:
         # The header's cells are unknown here too, and have unit power.
         amplitudes = np.where(self._grid.is_data[rows], layout.amplitudes[rows], known == 0)
         variances, leak = noise.variances(line.loudness), np.zeros_like(cells)
-        leak[rows] = self.kernels.solve(
+        leak[rows] = aside(
+            self.kernels.solve,
             self._taps.of(responses),
             line.deviations(rows, self.knots)[:, moving],
             cells[rows],
@@ -93,8 +95,14 @@ class Equalizer:
         pair of knots, and their inverse variances. Its `deviations` are in those responses too."""
         weights, rows = 1 / noise.spectrum, slice(PREAMBLE_BLOCKS, None)
         cells, gains, sent = cells[rows], line.gains[rows], sent[rows]
-        sums, energies = self.kernels.correlate(
-            self._taps.of(responses), deviations.swapaxes(1, 2), cells, gains, sent, weights
+        sums, energies = aside(
+            self.kernels.correlate,
+            self._taps.of(responses),
+            deviations.swapaxes(1, 2),
+            cells,
+            gains,
+            sent,
+            weights,
         )
         gram = responses * (weights * squared(sent).mean(axis=0)) @ responses.conj().T
         usual = gram.trace().real / len(gram)

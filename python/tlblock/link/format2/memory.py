@@ -16,7 +16,6 @@ import numpy as np
 from ...model.channel import Channel
 from ...support.units import squared
 from ...sync.mains_search import find_mains, find_mains_in_noise
-from .equalizer import WORTHWHILE
 from .estimator import Estimator, FrameEstimate
 from .grid import STAGGER
 from .harmonics import Sightings, fit_harmonics
@@ -114,10 +113,7 @@ class LineMemory:
     @property
     def has_leakage(self) -> bool:
         """Whether the line changes within a block by enough to matter."""
-        if not (self.model and self.is_locked):
-            return False
-        pilots = self._estimator.pilots.count * self._estimator.grid.pilot_power
-        return self.model.swing > WORTHWHILE * pilots * self._variance
+        return bool(self.model and self.is_locked and self.model.leaks(self._variance))
 
     @property
     def lacks_data(self) -> bool:

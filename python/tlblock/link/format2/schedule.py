@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from ...support.turns import aside, in_turn
 from ...support.units import squared
 from .attempts import Arrival, Attempt, Reception
 from .demodulator import Demodulator
@@ -65,7 +66,7 @@ class Schedule:
         )
         if self._threads > 1 and (self._started or not is_urgent):
             self._pool = self._pool or ThreadPoolExecutor(self._threads, "tlblock frames")
-            self._started.append(self._pool.submit(job).result)
+            self._started.append(partial(aside, self._pool.submit(in_turn, job).result))
         else:
             self._started.append(job)
         # With no model at all, the frames that follow would each have to make their own.
@@ -88,7 +89,7 @@ class Schedule:
 
     def close(self) -> None:
         if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+            aside(self._pool.shutdown, cancel_futures=True)
             self._pool = None
 
     def _finish(self, attempt: Attempt) -> None:

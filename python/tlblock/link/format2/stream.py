@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import _native
+from ...support.turns import aside
 from ...sync.resampling import Clocks
 from .grid import Grid
 from .pilots import quantile
@@ -84,6 +85,13 @@ class Stream:
     ) -> np.ndarray:
         """Without samples that are impulses against blocks of this `power`."""
         timing = clocks.position - self._first, clocks.period, clocks.phase, clocks.frequency
-        return self._kernels.cells(
-            self._held, *timing, blocks, self._grid.skipped, offset, _IMPULSE * power, scale
+        return aside(
+            self._kernels.cells,
+            self._held,
+            *timing,
+            blocks,
+            self._grid.skipped,
+            offset,
+            _IMPULSE * power,
+            scale,
         )

@@ -13,7 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import _native
+from ...support.turns import aside
 from ...support.units import squared
+from .equalizer import WORTHWHILE
 from .estimator import Estimator
 from .grid import PREAMBLE_BLOCKS
 from .harmonics import block_window, over_cycle
@@ -103,8 +105,7 @@ class Model:
         fixed = np.array([np.ones(size), np.zeros(size)], np.complex64)
         self._values, self._means = (_Table(np.vstack([fixed, each])) for each in (values, means))
         self._swings = np.vstack([0 * fixed.real, np.maximum(squares - squared(means), 0)]).T.copy()
-        #: The mean variance of its amounts within a block.
-        self.swing = float(self._swings.sum()) / size
+        self._swing = float(self._swings.sum()) / size
         (explainers, used), count = shapes.explainers, self._pilots.count
         self._fitter = _native.line_fitter(
             at_pilots,
@@ -121,11 +122,16 @@ class Model:
     def is_still(self) -> bool:
         return not len(self.harmonics)
 
+    def leaks(self, variance: float) -> bool:
+        """Whether it changes within a block by enough to matter, in noise of a `Fit`'s variance."""
+        return self._swing > WORTHWHILE / 3 * self._pilots.count * self._grid.pilot_power * variance
+
     def fit(self, look: Look, before: Alignment) -> Fit:
         """From near where the frame is expected."""
         prior, noise = before.clock.at(float(look.times[len(look.times) // 2])), look.noise
         times = look.times[PREAMBLE_BLOCKS:] + self.middle / self._rate
-        found = self._fitter.fit(
+        found = aside(
+            self._fitter.fit,
             look.gains,
             noise.levels[PREAMBLE_BLOCKS:],
             self._pilots.weights_by_slot(noise.table, noise.slots),
