@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -72,12 +73,12 @@ def _listen(folder: Path, bench: Bench, kind: str, rate: float, is_planned: bool
 
 def _megabytes(process: subprocess.Popen[bytes]) -> float:
     """After a pause. GNU Radio maps each buffer twice, which counts once here."""
+    time.sleep(0.5)
     try:
-        process.wait(0.5)
-        return 0.0
-    except subprocess.TimeoutExpired:
         lines = Path(f"/proc/{process.pid}/smaps_rollup").read_text().splitlines()
-        return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
+    except ProcessLookupError:
+        return 0.0
+    return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
 
 
 def on_a_virtual_radio() -> Iterator[Row]:
