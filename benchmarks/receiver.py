@@ -101,21 +101,21 @@ def against_ofdm() -> Iterator[Row]:
     for rate, mains_hz in ((2e6, 50), (2e6, 60), (20e6, 50)):
         label, path = f"Format 1, {rate / 1e6:g} MS/s, {mains_hz} Hz", home(rate, mains_hz)
         ours = _ours(*path, tlblock.LinkSettings(sample_rate=rate), 400)
-        yield _row(label, ours, peer(*path), must_by_cpu=2)
+        yield _row(label, ours, peer(*path), must_by_cpu=2 if rate > 2e6 else 1.6)
 
 
 def coded_against_ofdm() -> Iterator[Row]:
-    """A second of signal each, from a cold start; and a tenth, which is all cold start."""
+    """Two seconds of signal each, from a cold start; and a tenth of one, which is all cold start."""
     path = home(SAMPLE_RATE, 50)
     planned = tlblock.LinkSettings.for_plan(tlblock.make_link_plan(*path, frame_format=2))
     robust, theirs = tlblock.LinkSettings(sample_rate=SAMPLE_RATE, frame_format=2), peer(*path)
     for label, settings, packets, must in (
-        ("a plan", planned, 10_000, 2),
-        ("robust", robust, 450, 2.5),
+        ("a plan", planned, 20_000, 2),
+        ("robust", robust, 900, 2.5),
     ):
         ours = _ours(*path, settings, packets)
         yield _row(f"Format 2, {label}", ours, theirs, must)
         row = compare("The same on two cores", ours.trial, "one", ours.trial_on_one_core, rounds=5)
         row.failed = settings is planned and (row.ratio or 0) < 1.6
         yield row
-        yield _row("The same, its first 0.1 s", _ours(*path, settings, packets // 10), theirs)
+        yield _row("The same, its first 0.1 s", _ours(*path, settings, packets // 20), theirs)

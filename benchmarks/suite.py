@@ -20,6 +20,7 @@ BENCHMARKS = {
     "coded-receiver": "receiver.coded_against_ofdm",
     "transmitter": "transmitter.against_ofdm",
     "live-receiver": "live.on_a_virtual_radio",
+    "own-error": "own_error.against_true_noise",
     "bridge": "bridge.ping_and_tcp",
     "matrix-emulator": "emulator.matrix_against_one_path",
     "matrix-estimator": "estimator.matrix_against_lstsq",

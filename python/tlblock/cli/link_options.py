@@ -90,7 +90,7 @@ def plot_link(
         if receiver._hears_format_2:
             decoder, caveat = (
                 receiver._tones,
-                "It is the last frame's mean, and holds only where tones were sent.",
+                "It holds only where tones were sent, and is one frame's mean until the mains is found.",
             )
         figure = plot_reception(decoder.symbols(), line.channel)
         figure.suptitle(

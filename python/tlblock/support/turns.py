@@ -31,8 +31,10 @@ def aside(
     """For a kernel, or a wait, during which another thread may have the turn."""
     if not getattr(_own, "has_turn", False):
         return action(*given, **named)
+    _own.has_turn = False
     _turn.release()
     try:
         return action(*given, **named)
     finally:
         _turn.acquire()
+        _own.has_turn = True

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...support.turns import aside
 from .equalizer import Equalizer
 from .estimator import Estimator, FrameEstimate
 from .framing import Layout
@@ -97,7 +98,7 @@ class Chooser:
         return cells, replace(raw.look, gains=self._estimator.pilots.gains(cells))
 
     def _by_itself(self, cells: np.ndarray, look: Look, layout: Layout) -> Candidate:
-        raw = Candidate(self._estimator.estimate(look), cells, look)
+        raw = Candidate(aside(self._estimator.estimate, look), cells, look)
         clean = self._cleaned(raw, raw.found, layout, is_sure=False)
         return Candidate(self._estimator.estimate(clean[1]), *clean) if clean else raw
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ... import _native
+from ...support.turns import aside
 from ...support.units import squared
 from ..fragments import PLANNED
 from . import noise_map
@@ -100,7 +101,8 @@ class Demodulator:
         )
         choice = self._chooser.choose(cells, look, layout, told.model, told.alignment)
         line = choice.best.found.line
-        equalized = Equalized(choice.best.cells, line.gains, noise.variances(line.loudness))
+        gains, variances = aside(lambda: (line.gains, noise.variances(line.loudness)))
+        equalized = Equalized(choice.best.cells, gains, variances)
         lost = replace(lost, equalized=equalized, layout=layout, line=line)
         return Attempt(arrival, told, lost, choice)
 
@@ -128,8 +130,8 @@ class Demodulator:
             return replace(failed, reception=reception, decoded=decoded)
 
         data = b"".join(filter(None, decoded.shares))[: header.length]
-        errors, misfits = _native.squared_misses(
-            equalized.cells, line.gains, decoded.sent, variances
+        errors, misfits = aside(
+            _native.squared_misses, equalized.cells, line.gains, decoded.sent, variances
         )
         reception = replace(reception, data=data, errors=errors, corrections=decoded.corrections)
         seen = self._chooser.seen(choice, decoded.sent) if told.wants_data else None

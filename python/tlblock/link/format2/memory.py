@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.channel import Channel
+from ...support.turns import aside
 from ...support.units import squared
 from ...sync.mains_search import find_mains, find_mains_in_noise
 from .estimator import Estimator, FrameEstimate
@@ -84,6 +85,8 @@ class LineMemory:
         wanted = min(max(sample_rate / self._hertz / knot, _FEWEST_BINS), _MOST_BINS)
         self._bins = 1 << int(wanted).bit_length() - 1
         self.version = 0
+        # That of the latest blocks' pilots.
+        self._variance = 0.0
         self._looks: deque[Look] = deque()
         self._forget()
 
@@ -94,7 +97,6 @@ class LineMemory:
         self.mains_hz: float | None = None
         self._sources: list[Sightings] = []
         self._news: list[list[Seen]] = [[], []]
-        self._unused: tuple[FrameEstimate, Look] | None = None
         self._failures = self._misfits = self._blocks = 0
         # In mains cycles.
         self._age = self._data = self._fresh_data = self._fitted_at = self._failed = 0.0
@@ -173,8 +175,9 @@ class LineMemory:
         if self.is_locked:
             self._fit()
         elif self.model and self._age > _FIRST_SEARCH / 2 and self._blocks >= _FEWEST_BLOCKS:
-            if self._unused:
-                self._start_from(*self._unused)
+            # What a model cannot learn stays as it was born, so that must be from a long frame.
+            longest = max(reversed(self._looks), key=lambda look: len(look.gains))
+            self._start_from(self._estimator.estimate(longest), longest)
             self._search(self.model)
         longest = _FIT_INTERVAL if self.is_locked else _SEARCH_INTERVAL
         self._due = max(self._age + min(self._age / 2, longest), _FIRST_SEARCH)
@@ -195,7 +198,7 @@ class LineMemory:
         ):
             looks.popleft()
         if isinstance(found, FrameEstimate):
-            self._unused, self._misfits = (found, look), self._misfits + 1
+            self._misfits += 1
             # On a line that varies, every still model fails, so few are worth making.
             if self._misfits < 3 or self._misfits % 8 == 0:
                 self._start_from(found, look)
@@ -209,7 +212,7 @@ class LineMemory:
         still = shapes.fit(self._estimator.pilots.of(response[None])[:, 0]).mean(axis=0)
         nothing = np.zeros((0, count), np.complex64), np.zeros((0, 1), np.complex64)
         self._set_model(shapes, response - still @ shapes.responses, still, *nothing)
-        self._alignment, self._unused = Alignment(self._alignment.clock, look.timing), None
+        self._alignment = Alignment(self._alignment.clock, look.timing)
 
     def _set_model(self, *parts: Shapes | np.ndarray) -> None:
         width = self._estimator.grid.size * self._alignment.clock.hertz / self._rate
@@ -291,7 +294,7 @@ class LineMemory:
         if not is_first:
             start += model.amounts[VARYING].T @ model.harmonics
         start[:, 0] = model.amounts[0]
-        parts = fit_harmonics(self._sources, start, _FAINTEST * self._variance, highest)
+        parts = aside(fit_harmonics, self._sources, start, _FAINTEST * self._variance, highest)
         self._set_model(model.shapes, model.base, *parts)
 
     def channel(self, response: np.ndarray, sample: float, scale: float) -> Channel:
@@ -305,12 +308,9 @@ class LineMemory:
             )
             responses *= np.exp(1j * np.angle(np.vdot(responses[0], response)))
             powers = squared(model.harmonics).sum(axis=0)
-            order = int(
-                np.abs(np.fft.fftfreq(self._bins, 1 / self._bins))[powers > 0].max(initial=0)
-            )
-            numbers = np.arange(
-                -min(order, self._bins // 2 - 1), min(order, self._bins // 2 - 1) + 1
-            )
+            every = np.abs(np.fft.fftfreq(self._bins, 1 / self._bins)).astype(int)
+            order = min(every[powers > 0].max(initial=0), self._bins // 2 - 1)
+            numbers = np.arange(-order, order + 1)
             turns = np.exp(2j * np.pi * numbers * clock.phases(np.array(sample / self._rate)))
             rows = (model.harmonics[:, numbers] * turns).T @ taps.of(responses[VARYING])
             rows[len(rows) // 2] = taps.of(responses[0])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -22,7 +22,9 @@ from .memory import LineMemory
 from .noise_map import Heard
 
 #: Frames that may be unfinished at once, and so the most threads that help.
-IN_FLIGHT = 4
+IN_FLIGHT = 6
+# Long frames are fewer, down to two, since they are that much later and their model older.
+_SECONDS_IN_FLIGHT = 0.2
 # Bounds the memory of frames that wait for the model, at some 100 MB.
 _MOST_HELD_CELLS = 3 << 20
 # In nats a cell. A noise map that costs this much, or 0.65 dB, is worse than one from pilots.
@@ -44,7 +46,7 @@ class Schedule:
         self._pool: ThreadPoolExecutor | None = None
         # Frames that may still come with a noise table from before the map last started over.
         self._misled = 0
-        self._started: deque[Callable[[], Attempt]] = deque()
+        self._started: deque[tuple[Callable[[], Attempt], Future[Attempt] | None]] = deque()
         self._held: deque[Attempt] = deque()
         #: Its owner empties it.
         self.delivered: list[Reception] = []
@@ -55,8 +57,9 @@ class Schedule:
 
     def add(self, arrival: Arrival, is_urgent: bool) -> None:
         """A frame that `is_urgent` is finished at once, after those before it."""
-        if len(self._started) == IN_FLIGHT:
-            self._finish(self._started.popleft()())
+        seconds = arrival.times[-1] - arrival.times[0]
+        while len(self._started) >= min(max(_SECONDS_IN_FLIGHT / seconds, 2), IN_FLIGHT):
+            self._finish(self._oldest())
         demodulator = self._demodulator
         job = partial(
             demodulator.attempt,
@@ -64,18 +67,31 @@ class Schedule:
             self._memory.recall(self._memory.is_learning),
             demodulator.noise.table,
         )
+        future = None
         if self._threads > 1 and (self._started or not is_urgent):
-            self._pool = self._pool or ThreadPoolExecutor(self._threads, "tlblock frames")
-            self._started.append(partial(aside, self._pool.submit(in_turn, job).result))
-        else:
-            self._started.append(job)
+            self._pool = self._pool or ThreadPoolExecutor(self._threads - 1, "tlblock frames")
+            future = self._pool.submit(in_turn, job)
+        self._started.append((job, future))
         # With no model at all, the frames that follow would each have to make their own.
         if is_urgent or self._memory.is_learning and not self._memory.model:
             self.catch_up()
 
+    def _oldest(self) -> Attempt:
+        """The caller is one of the threads: while it waits, it takes jobs that none has begun."""
+        started = self._started
+        for index, (job, future) in enumerate(tuple(started)):
+            if index and (first := started[0][1]) and first.done():
+                break
+            if future is None or future.cancel():
+                started[index] = job, (done := Future())
+                done.set_result(job())
+        future = started.popleft()[1]
+        assert future
+        return future.result() if future.done() else aside(future.result)
+
     def catch_up(self) -> None:
         while self._started:
-            self._finish(self._started.popleft()())
+            self._finish(self._oldest())
 
     def end_run(self) -> None:
         """When no frame follows: delivers all, and lets the threads go."""
