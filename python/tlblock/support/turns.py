@@ -10,7 +10,8 @@ import threading
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 _turn, _own = threading.Lock(), threading.local()
 
 

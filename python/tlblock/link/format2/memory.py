@@ -179,8 +179,8 @@ class LineMemory:
             longest = max(reversed(self._looks), key=lambda look: len(look.gains))
             self._start_from(self._estimator.estimate(longest), longest)
             self._search(self.model)
-        longest = _FIT_INTERVAL if self.is_locked else _SEARCH_INTERVAL
-        self._due = max(self._age + min(self._age / 2, longest), _FIRST_SEARCH)
+        most = _FIT_INTERVAL if self.is_locked else _SEARCH_INTERVAL
+        self._due = max(self._age + min(self._age / 2, most), _FIRST_SEARCH)
         self.version += 1
 
     def _is_current(self, shapes: Shapes) -> bool:

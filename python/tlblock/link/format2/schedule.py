@@ -83,7 +83,8 @@ class Schedule:
             if index and (first := started[0][1]) and first.done():
                 break
             if future is None or future.cancel():
-                started[index] = job, (done := Future())
+                done: Future[Attempt] = Future()
+                started[index] = job, done
                 done.set_result(job())
         future = started.popleft()[1]
         assert future
