@@ -94,11 +94,13 @@ def test_the_estimate_and_the_symbols_are_the_lines(rng):
     assert np.median(np.abs(levels - (2 * np.floor(levels / 2) + 1))) < 0.05
 
 
-@pytest.mark.parametrize(("is_cyclic", "hertz"), [(False, None), (True, 60)])
-def test_a_still_line_has_a_mains_only_in_its_noise(rng, is_cyclic, hertz):
-    x = transmit(DATA[:200_000], SETTINGS)[0]
-    is_loud = is_cyclic * (np.arange(len(x)) * 120 / 2e6 % 1 < 0.3)
-    status = receive(x + 0.01 * (1 + 2 * is_loud) * noise(rng, len(x))).status
+@pytest.mark.parametrize(
+    ("level", "swing", "hertz"), [(0, 0, None), (1e-3, 0, None), (1e-2, 0, None), (1e-2, 2, 60)]
+)
+def test_a_still_line_has_a_mains_only_in_its_noise(rng, level, swing, hertz):
+    x = transmit(DATA[:300_000], SETTINGS)[0]
+    is_loud = np.arange(len(x)) * 120 / 2e6 % 1 < 0.3
+    status = receive(x + level * (1 + swing * is_loud) * noise(rng, len(x))).status
     assert status["mains_hz"] == pytest.approx(hertz, abs=0.1)
 
 

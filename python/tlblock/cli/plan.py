@@ -118,7 +118,12 @@ def _run_coded(
     levels = levels.with_link(LinkSettings.for_plan(plan), channel)
     plan = plan._remembering(Conditions.of(levels.noise, level))
     rate = f"of the file, with LDPC {plan.code_rate} for a frame error rate of {plan.target_ber:g}"
-    return _finish(args, channel, plan, levels, capacity(channel, levels.noise, level), rate)
+    report = _finish(args, channel, plan, levels, capacity(channel, levels.noise, level), rate)
+    asked = design.get("target_fer", TARGET_FER)
+    missed = f"the plan is for a frame error rate of {plan.target_ber:g}, not {asked:g}"
+    # The planner has said why.
+    report.fields["warnings"] = [missed] * (plan.target_ber > asked)
+    return report
 
 
 def _finish(

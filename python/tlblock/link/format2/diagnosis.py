@@ -205,6 +205,11 @@ class ToneWitness:
             return shifted
         # Missed headers are noise's work only if the frames that arrived were near failing.
         is_good = not losses and (self._breaks or not judged or _spare_db(judged) > MARGIN_DB)
+        if is_good and facts.frames_lost > is_cut and not (self._breaks or facts.overflows):
+            # The frames around them kept time, so no samples went missing.
+            return shared.bursts(
+                facts, settings, "headers are wiped out, where the usual SNR", ()
+            )
         if is_good or facts.frames and facts.overflows and losses <= 2 * facts.overflows:
             return shared.gaps(facts, self._breaks)
         if not judged:

@@ -16,7 +16,10 @@ from ...sync.resampling import Clocks
 from .grid import PREAMBLE_BLOCKS, STAGGER, Grid
 from .line import Look, with_preamble
 from .noise_map import NoiseTable
-from .pilots import Pilots, by_block
+from .pilots import Pilots, by_block, quantile
+
+# A choice: the variances of noise, and of a line, differ by less from one pilot to the next.
+_CARRIER = 6
 
 
 def joined(grid: Grid, pilots: Pilots, looks: Iterable[Look]) -> list[Look]:
@@ -29,6 +32,17 @@ def joined(grid: Grid, pilots: Pilots, looks: Iterable[Look]) -> list[Look]:
         runs[-1].append((look, look.clocks))
         end = float(look.clocks.positions(len(look.times)))
     return [_as_one(pilots, run) if run[1:] else run[0][0] for run in runs]
+
+
+def without_carriers(look: Look) -> Look:
+    """Pilots that vary far more than most are held at their mean. They lie under a carrier, or
+    under what is left of the DC offset, which changes with each frame and could pass for a mains."""
+    gains = look.gains.copy()
+    combs = [gains[comb::STAGGER] for comb in range(STAGGER)]
+    spreads = np.array([comb.var(axis=0) for comb in combs])
+    for comb, is_odd in zip(combs, spreads > _CARRIER * quantile(spreads, 0.75)):
+        comb[:, is_odd] = comb[:, is_odd].mean(axis=0)
+    return replace(look, gains=gains)
 
 
 def _as_one(pilots: Pilots, run: list[tuple[Look, Clocks]]) -> Look:

@@ -20,7 +20,7 @@ from ...sync.mains_search import find_mains, find_mains_in_noise
 from .estimator import Estimator, FrameEstimate
 from .grid import STAGGER
 from .harmonics import Sightings, fit_harmonics
-from .joining import joined
+from .joining import joined, without_carriers
 from .line import Look
 from .mains_clock import MainsClock
 from .pilots import Shapes, quantile
@@ -32,6 +32,8 @@ LEARNING_CYCLES = 8
 _FIRST_SEARCH, _SEARCHED = 3.5, 12
 # Fewer blocks than this fit any frequency. The shortest of the longest frames has a few more.
 _FEWEST_BLOCKS = 48
+# Of the signal. Below this, what varies may be the receiver's own errors, which follow the frames.
+_OWN_ERRORS = 1e-5
 # Seconds over which a grid keeps its frequency well enough for one search.
 _STEADY = 1.5
 # In mains cycles, all choices: the longest between searches and between fits, how long the model
@@ -236,7 +238,7 @@ class LineMemory:
     def _search(self, still: Model) -> None:
         grid = self._estimator.grid
         looks = joined(grid, self._estimator.pilots, self._looks)
-        fits = self._fits(still, looks)
+        fits = self._fits(still, [without_carriers(look) for look in looks])
         times, seen, variances, misfits = (
             np.concatenate([getattr(fit, name) for fit in fits])
             for name in ("times", "seen", "variances", "misfits")
@@ -248,9 +250,11 @@ class LineMemory:
         combs = np.concatenate([np.arange(len(fit.times)) % STAGGER for fit in fits])
         for is_own in combs == np.arange(STAGGER)[:, None]:
             seen[is_own] -= np.average(seen[is_own], axis=0, weights=1 / variances[is_own])
-        step = find_mains(seen[firsts], slots, steps)
+        floor = _OWN_ERRORS * float(squared(still.amounts[0]).sum())
+        is_varied = squared(seen).sum(axis=1).mean() > floor
+        step = find_mains(seen[firsts], slots, steps) if is_varied else None
         if step is None:
-            step = find_mains_in_noise(misfits[firsts, None], 0, slots, steps)
+            step = find_mains_in_noise(misfits[firsts, None], floor / seen.shape[1], slots, steps)
             self.mains_hz = step and step * blocks_a_second
             return
 
