@@ -269,6 +269,18 @@ def test_any_scale_arrives(run, send, rng, sent, scale):
     assert report["line_gain_db"] == pytest.approx(20 * np.log10(scale), abs=1)
 
 
+@pytest.mark.parametrize(("gain", "level", "cause"), [(0, 0.01, "gaps"), (1, 3, "bursts")])
+def test_one_spoilt_frame_among_good_ones_is_not_blamed_on_noise(
+    run, send, rng, gain, level, cause
+):
+    x = send(f"{CODED} --modulation 16qam")
+    x = x + 0.01 * noise(rng, len(x))
+    x[120_000:180_000] = gain * x[120_000:180_000] + level * noise(rng, 60_000)
+    x.astype(np.complex64).tofile("b.cf32")
+    report = run("rx --source b.cf32 --output out", 1)
+    assert report["cause"] == cause and report["snr_db"] == pytest.approx(29, abs=1)
+
+
 def test_ctrl_c_on_a_recording_gives_130_and_keeps_what_arrived(send):
     sent = Path("file").read_bytes()
     with open("b.cf32", "wb") as file:

@@ -117,6 +117,17 @@ def test_a_change_a_gap_and_a_gain_step_cost_only_the_frame_that_is_cut(rng):
     assert got[0].status == got[1].status and np.array_equal(got[0].symbols, got[1].symbols)
 
 
+@pytest.mark.parametrize(
+    ("depth", "shape", "snr_db"),
+    [(1.5, np.sin, 18), (2.4, np.sin, 15), (np.pi / 2, signal.square, 18)],
+)
+def test_a_phase_that_swings_with_the_mains_is_no_carrier_offset(rng, depth, shape, snr_db):
+    x = transmit(DATA[:200_000], replace(SETTINGS, modulation="64qam"))[0]
+    y = x * np.exp(1j * depth * shape(2 * np.pi * 100 / 2e6 * np.arange(len(x))))
+    got = receive(heard(rng, y, snr_db)[0])
+    assert got.data == DATA[:200_000] and got.status["snr_db"] > snr_db - 5
+
+
 def test_a_wandering_oscillator_is_followed(rng):
     x = transmit(DATA[:250_000], SETTINGS)[0]
     wander = signal.lfilter([1], [1, -1], rng.standard_normal(len(x))) * 1e-3

@@ -242,9 +242,14 @@ public:
             lasting += energy(comb, &sums[comb * d_width]);
         }
         const double scatter = std::sqrt(d_blocks * used * count / d_model.spare);
-        out.excess = std::max(inside / noise - d_blocks * used - 3 * scatter,
-                              lasting / noise - combs * count - 3 * std::sqrt(combs * count)) /
+        out.excess = std::max({0.0, inside / noise - d_blocks * used - 3 * scatter,
+                               lasting / noise - combs * count - 3 * std::sqrt(combs * count)}) /
                      (d_blocks * count);
+        // A gain that slopes by d across a block leaks d^2 / 12, which no model explains. A third
+        // of that counts, since noise in the gains adds to it.
+        for (int b = 1; b < d_blocks; b++)
+            out.excess += std::norm(out.wander[b] - out.wander[b - 1]) * energy(b, expected(b)) /
+                          out.variances[b] / (3 * 12 * d_blocks * count);
         out.relative_excess = out.excess * quantile(out.variances) / floor() * floor_share;
         out.loudness = steadied(by_slot, nullptr, count);
     }

@@ -10,8 +10,8 @@ namespace {
 
 // A full band's peak is over two samples wide, so steps of a quarter find its top within 2 %.
 constexpr double search_step = 0.25;
-// A choice: at a lag where even the best pairs are this much less alike, a switch lies between all.
-constexpr float unlike = 0.75f;
+// Choices, against the shortest lag's match: one that is good enough, and one that is of no use.
+constexpr double alike = 0.85, unlike = 0.6;
 
 cfloat phasor(double cycles)
 {
@@ -52,17 +52,19 @@ public:
         return found;
     }
 
-    //! Over the pairs that are at `least` so alike.
+    //! Over the pairs that are at `least` so alike. The sum is 1 if they all agree.
     delay_match match(int lag, const std::vector<float>& likenesses, float least, double guess,
                       double reach) const
     {
         std::vector<cfloat> sums(d_combs * d_count);
+        double total = 1e-300;
         for (size_t block = 0; block < likenesses.size(); block++) {
             const size_t later = block + lag * d_combs;
             // A block that is much stronger than most holds an impulse, and counts for less.
             const float trust = (likenesses[block] >= least) /
                                 std::max(d_energies[block], d_usual) /
                                 std::max(d_energies[later] / d_usual, 1.0f);
+            total += trust * std::sqrt(double(d_energies[block]) * d_energies[later]);
             for (int n = 0; n < d_count; n++)
                 sums[block % d_combs * d_count + n] += trust * product(block, later, n);
         }
@@ -74,7 +76,8 @@ public:
         const float limit = 4 * quantile(sizes, 0.8) + 1e-30f;
         for (size_t at = 0; at < sums.size(); at++)
             sums[at] /= std::max(sizes[at] / limit, 1.0f);
-        return best_delay(sums.data(), d_frequencies, sums.size(), guess, reach);
+        const auto found = best_delay(sums.data(), d_frequencies, sums.size(), guess, reach);
+        return {found.delay, found.sum / total};
     }
 
 private:
@@ -148,24 +151,33 @@ drift find_drift(const cfloat* gains, const float* weights, const float* frequen
     const lagged_pilots pilots(gains, weights, frequencies, combs, rows, count);
     const std::vector<float> all(combs * (rows - 1));
     drift found{0, pilots.match(1, all, 0, 0, 1 + most_delay).delay};
-    float nearest = 0;
-    int last = 0;
-    // The short lag has no ambiguity, and the long one is precise.
-    for (const int lag : {1, rows / 8, rows / 2}) {
-        if (lag <= last)
+    double nearest = 0;
+    // The short lag has no ambiguity, and the long one is precise. But the line may differ by much
+    // at any one lag, so its neighbours are tried until one shows the line as the shortest does.
+    for (const int usual : {1, rows / 8, rows / 2}) {
+        delay_match best{};
+        int best_lag = 0;
+        for (const double stretch : {1.0, 1.4, 0.7, 1.2, 0.85}) {
+            const int lag = std::lround(usual * stretch);
+            if (lag < (nearest > 0 ? 2 : 1) || lag >= rows)
+                continue;
+            // Where a load switched between two blocks, their difference is no drift. So only those
+            // count that are about as alike as the best: within four times the noise's scatter.
+            const auto likenesses = pilots.likenesses(lag, lag * found.delay);
+            const float most = quantile(likenesses, 0.9);
+            const float scatter = 4 * (1 - most * most) / std::sqrt(2.0f * count) + 0.02f;
+            const auto match = pilots.match(lag, likenesses, most - scatter, lag * found.delay, 1);
+            if (std::abs(match.sum) > std::abs(best.sum))
+                best = match, best_lag = lag;
+            if (std::abs(best.sum) >= alike * nearest)
+                break;
+        }
+        if (best_lag == 0 || std::abs(best.sum) < unlike * nearest)
             continue;
-        last = lag;
-        // Where a load switched between two blocks, their difference is no drift. So only those
-        // count that are about as alike as the best: within four times what noise scatters that by.
-        const auto likenesses = pilots.likenesses(lag, lag * found.delay);
-        const float best = quantile(likenesses, 0.9);
-        const float scatter = 4 * (1 - best * best) / std::sqrt(2.0f * count) + 0.02f;
-        nearest = std::max(nearest, best);
-        if (best < unlike * nearest)
-            continue;
-        const auto match = pilots.match(lag, likenesses, best - scatter, lag * found.delay, 1);
-        found.turn += std::arg(match.sum * cdouble(phasor(-lag * found.turn))) / two_pi / lag;
-        found.delay = match.delay / lag;
+        nearest = nearest > 0 ? nearest : std::abs(best.sum);
+        found.turn +=
+            std::arg(best.sum * cdouble(phasor(-best_lag * found.turn))) / two_pi / best_lag;
+        found.delay = best.delay / best_lag;
     }
     return found;
 }

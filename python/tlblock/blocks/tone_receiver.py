@@ -41,9 +41,10 @@ class _ToneReception(Delivery):
         self.on_estimate: Callable[[Callable[[], Any]], None] = lambda make: None
         self._framing, self._noise = framing_for(settings)
         self.grid = self._framing.grid
-        #: The latest frame with data, or else the latest; and recent ones' signal and noise, and
+        #: The latest frame that counts; and recent ones' signal and noise, and
         #: whether they arrived.
         self.latest: Reception | None = None
+        self._stage_reached = 0
         self.powers: deque[tuple[float, float, bool]] = deque(maxlen=_JUDGED_FRAMES)
         #: Called with each frame whose header is intact, in order, for a diagnosis.
         self.on_reception: Callable[[Reception], None] = lambda found: None
@@ -106,10 +107,14 @@ class _ToneReception(Delivery):
         self.on_reception(found)
         header, error_power = found.header, 1.0
         if found.equalized and found.layout:
-            if self.latest and header.length and not self.latest.header.length:
-                # Empty frames count only until there is data, which is what the figures are for.
+            # A frame of only a head counts until there is a longer one; and frames that were full of
+            # leakage count until the model takes it out.
+            is_full = bool(header.length) or header.blocks > self.grid.head_blocks
+            stage = is_full + (is_full and self.receiver.memory.has_leakage)
+            if stage > self._stage_reached:
+                self._stage_reached = stage
                 self.powers.clear()
-            is_judged = header.length or not (self.latest and self.latest.header.length)
+            is_judged = is_full or not self._stage_reached
             self.latest = found if is_judged else self.latest
             some = _judged_cells(header.blocks, len(self.grid.tones))
             gains = squared(found.equalized.gains.take(some))

@@ -18,6 +18,8 @@ from .zadeh import Alignment, Fit, Model
 
 # In nats a cell. A later guess must lead by 0.2 dB, since it has fitted more of the noise.
 _LEAD = 0.046
+# An estimate that trails by 0.5 dB is not worth decoding.
+_HOPELESS = 0.115
 # Pilots under this many times their noise in leakage placed the model too roughly to take it out.
 _BLINDED = 4.0
 # In samples over a frame. The model follows this much drift to about −50 dB, and more is taken out.
@@ -41,7 +43,7 @@ class Candidate:
 @dataclass(frozen=True)
 class Choice:
     best: Candidate
-    #: With their leakage.
+    #: With their leakage, on the model's timing.
     cells: np.ndarray
     #: The model and its fit, best or not, if it says that the line changes within blocks.
     leaky: tuple[Model, Fit] | None = None
@@ -67,7 +69,7 @@ class Chooser:
             best = Candidate(fit, cells, look)
             return Choice(best if fit.holds else self._by_itself(cells, look, layout), cells)
 
-        slip = fit.slip
+        slip, heard = fit.slip, (cells, look)
         if abs(slip) * len(cells) > _MOST_SLIP:
             cells = self._retimed(cells, slip)
             look = replace(look, gains=self._estimator.pilots.gains(cells))
@@ -79,10 +81,20 @@ class Chooser:
             other = self._by_model(cells, look, layout, model, anew, model.fit(look, anew))
             if other[0].loss < best.loss - _LEAD * (not other[1].holds):
                 best, fit, leaks = other
-        if not fit.holds and (own := self._by_itself(cells, look, layout)).loss < best.loss - _LEAD:
+        if not fit.holds and (own := self._by_itself(*heard, layout)).loss < best.loss:
             best = own
         is_sure = fit.holds and 2 * len(cells) > self._grid.most_blocks
         return Choice(best, cells, (model, fit) if leaks else None, slip if is_sure else None)
+
+    def otherwise(self, choice: Choice, cells: np.ndarray, layout: Layout) -> Choice | None:
+        """The frame's own estimate in place of the model's, unless that is far worse."""
+        fit = choice.best.found
+        if not isinstance(fit, Fit):
+            return None
+        look = replace(choice.best.look, gains=self._estimator.pilots.gains(cells))
+        own = self._by_itself(cells, look, layout)
+        is_hopeless = fit.holds and own.loss > choice.best.loss + _HOPELESS
+        return None if is_hopeless else replace(choice, best=own)
 
     def _cleaned(
         self, raw: Candidate, found: Fit | FrameEstimate, layout: Layout, is_sure: bool
@@ -100,7 +112,8 @@ class Chooser:
     def _by_itself(self, cells: np.ndarray, look: Look, layout: Layout) -> Candidate:
         raw = Candidate(aside(self._estimator.estimate, look), cells, look)
         clean = self._cleaned(raw, raw.found, layout, is_sure=False)
-        return Candidate(self._estimator.estimate(clean[1]), *clean) if clean else raw
+        again = Candidate(self._estimator.estimate(clean[1]), *clean) if clean else raw
+        return raw if again.loss > raw.loss + _LEAD else again
 
     def _by_model(
         self,

@@ -12,7 +12,7 @@ from ...support.units import squared
 from ..fragments import PLANNED
 from . import noise_map
 from .attempts import Arrival, Attempt, Reception
-from .choice import Chooser
+from .choice import Choice, Chooser
 from .decoder import Decoded, Equalized, decode
 from .estimator import Estimator
 from .framing import Framing, Layout
@@ -28,6 +28,15 @@ from .payload import Payload
 _GUESSED = 0.8
 # Codewords all fare alike, so when more than this many fail the rest are left for another try.
 _MOST_LOST = 3
+
+
+def _equalized(attempt: Attempt, choice: Choice) -> Attempt:
+    line, noise = choice.best.found.line, choice.best.look.noise
+    gains, variances = aside(lambda: (line.gains, noise.variances(line.loudness)))
+    equalized = Equalized(choice.best.cells, gains, variances)
+    return replace(
+        attempt, reception=replace(attempt.reception, equalized=equalized, line=line), choice=choice
+    )
 
 
 class Demodulator:
@@ -100,11 +109,7 @@ class Demodulator:
             self.estimator.pilots.gains(cells), noise, arrival.times, arrival.timing, arrival.clocks
         )
         choice = self._chooser.choose(cells, look, layout, told.model, told.alignment)
-        line = choice.best.found.line
-        gains, variances = aside(lambda: (line.gains, noise.variances(line.loudness)))
-        equalized = Equalized(choice.best.cells, gains, variances)
-        lost = replace(lost, equalized=equalized, layout=layout, line=line)
-        return Attempt(arrival, told, lost, choice)
+        return _equalized(Attempt(arrival, told, replace(lost, layout=layout)), choice)
 
     def attempt(
         self,
@@ -113,30 +118,43 @@ class Demodulator:
         table: NoiseTable,
         earlier: Decoded | None = None,
     ) -> Attempt:
-        failed, header = self.estimate(arrival, told, table), arrival.header
-        lost, choice = failed.reception, failed.choice
-        equalized, layout, line = lost.equalized, lost.layout, lost.line
-        is_early = self.is_patient and told.is_early and header.length
-        if is_early or not (equalized and layout and line and choice):
-            return failed
+        first = self.estimate(arrival, told, table)
+        choice, layout = first.choice, first.reception.layout
+        if self.is_patient and told.is_early and arrival.header.length or not (choice and layout):
+            return first
+        first = self._decoded(first, earlier)
+        if first.has_failed and (other := self._chooser.otherwise(choice, arrival.cells, layout)):
+            second = self._decoded(_equalized(first, other), first.decoded)
+            return first if second.has_failed else second
+        return first
 
+    def _decoded(self, attempt: Attempt, earlier: Decoded | None) -> Attempt:
+        lost, choice = attempt.reception, attempt.choice
+        header, equalized, layout, line = lost.header, lost.equalized, lost.layout, lost.line
+        assert equalized and layout and line and choice
         framing = self.plans.get(header.plan, self.framing)
         decoded, variances = self._decode(framing, layout, equalized, earlier), equalized.variances
         if None in decoded.shares:
             equalized = self._reconsidered(equalized, line.loudness, decoded.sent)
             decoded = self._decode(framing, layout, equalized, decoded)
-        reception = replace(lost, equalized=equalized, shares=decoded.shares)
         if None in decoded.shares:
-            return replace(failed, reception=reception, decoded=decoded)
+            # With the variances that the pilots gave, since the guess has fitted the noise.
+            return replace(attempt, reception=replace(lost, shares=decoded.shares), decoded=decoded)
 
-        data = b"".join(filter(None, decoded.shares))[: header.length]
         errors, misfits = aside(
             _native.squared_misses, equalized.cells, line.gains, decoded.sent, variances
         )
-        reception = replace(reception, data=data, errors=errors, corrections=decoded.corrections)
-        seen = self._chooser.seen(choice, decoded.sent) if told.wants_data else None
+        reception = replace(
+            lost,
+            data=b"".join(filter(None, decoded.shares))[: header.length],
+            equalized=equalized,
+            errors=errors,
+            corrections=decoded.corrections,
+            shares=decoded.shares,
+        )
+        seen = self._chooser.seen(choice, decoded.sent) if attempt.told.wants_data else None
         heard = choice.best.look.noise.heard(errors, misfits * line.loudness, PREAMBLE_BLOCKS)
-        return replace(failed, reception=reception, decoded=decoded, heard=heard, seen=seen)
+        return replace(attempt, reception=reception, decoded=decoded, heard=heard, seen=seen)
 
     def guess(self, attempt: Attempt) -> Seen | None:
         """What a planned frame that failed seems to show of the line within its blocks."""

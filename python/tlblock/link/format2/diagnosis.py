@@ -34,6 +34,10 @@ _FRAMES_WATCHED = 4
 _RIPPLE_COST = 0.5
 # A block this much louder than the median holds a burst, and bursts are named if they cost so much.
 _BURST, _BURSTS_COST_DB = 2.5, 1.0
+# A frame that is lost this far below the SNR of those that arrive met something else.
+_ODD_DB = 6.0
+# Of the head's power, which held a signal since it was read.
+_DROPOUT = 0.1
 # In blocks, with room: the narrowest band has the longest header.
 _LONGEST_HEAD = 96
 # In tones: a fade at the edge of a band moves it this far.
@@ -54,6 +58,8 @@ class _Cells(NamedTuple):
     powers: np.ndarray
     loads: np.ndarray
     rate: str
+    #: Whether some blocks hold next to nothing.
+    has_dropout: bool
 
 
 class ToneWitness:
@@ -152,6 +158,7 @@ class ToneWitness:
         usual = gains / noise * np.where(loudness > _BURST, loudness, 1)
         some = np.s_[PREAMBLE_BLOCKS:, self._columns]
         powers, loads = found.layout.amplitudes[some] ** 2, found.layout.loads[some].copy()
+        heard = squared(found.equalized.cells[:, self._columns].astype(complex)).mean(axis=1)
         return _Cells(
             gains / noise,
             usual,
@@ -159,6 +166,7 @@ class ToneWitness:
             powers,
             loads,
             found.header.rate,
+            bool(np.quantile(heard, 0.05) < _DROPOUT * np.median(heard[: self._grid.head_blocks])),
         )
 
     def _keep(self, found: Reception) -> None:
@@ -207,14 +215,17 @@ class ToneWitness:
         is_good = not losses and (self._breaks or not judged or _spare_db(judged) > MARGIN_DB)
         if is_good and facts.frames_lost > is_cut and not (self._breaks or facts.overflows):
             # The frames around them kept time, so no samples went missing.
-            return shared.bursts(
-                facts, settings, "headers are wiped out, where the usual SNR", ()
-            )
+            return shared.bursts(facts, settings, "headers are wiped out, where the usual SNR", ())
         if is_good or facts.frames and facts.overflows and losses <= 2 * facts.overflows:
             return shared.gaps(facts, self._breaks)
         if not judged:
             return shared.unplanned()
         error = 1 / _usual_snr(judged)
+        if facts.frames > losses and (facts.snr_db or 0) > _ODD_DB - decibels(error):
+            # The frames that were lost are not like the rest.
+            if any(each.has_dropout for each in judged):
+                return shared.gaps(facts, self._breaks + losses)
+            return shared.bursts(facts, settings, f"the usual SNR of {facts.snr_db:.1f} dB", ())
         return (
             shared.clipping(facts, error)
             or self._echoes(facts, error)

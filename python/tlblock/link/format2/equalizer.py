@@ -17,7 +17,7 @@ from .framing import Layout
 from .grid import PREAMBLE_BLOCKS
 from .line import FrameLine
 from .noise_map import FrameNoise
-from .pilots import quantile
+from .pilots import quantile, row_products
 
 # A block's own pilots overrule its neighbours' word on the leak once it is this many times the
 # noise, as it is next to a load that switches.
@@ -45,7 +45,7 @@ class Equalizer:
         is_sure: bool,
         is_in: bool,
     ) -> np.ndarray | None:
-        """None if there is too little to matter. Unless it `is_sure`, the pilots say how much.
+        """None if there is too little to matter. The pilots say how much to take out, or if it `is_sure`, where not to.
 
         The leakage `is_in` the line's loudness until that has been measured without it.
         """
@@ -72,14 +72,17 @@ class Equalizer:
             variances[rows] * np.maximum(1 - is_in * shares[rows].sum(axis=1), 0.05)[:, None],
             line.swings[rows][:, moving] @ squared(responses),
         )
-        if not is_sure:
-            pilots = self._pilots
-            misses = pilots.gains(cells) - pilots.take(line.gains)
-            leaked = pilots.gains(leak)
-            weighted = leaked.conj() * self._grid.pilot_power / pilots.take(variances)
-            found, expected = (np.sum(weighted * each, axis=1).real for each in (misses, leaked))
-            scales = np.clip((found + _PRIOR_WEIGHT) / (expected + _PRIOR_WEIGHT), 0, 2)
-            leak[PREAMBLE_BLOCKS:] *= scales[:, None]
+        pilots = self._pilots
+        misses, leaked = pilots.gains(cells) - pilots.take(line.gains), pilots.gains(leak)
+        weighted = leaked.conj() * self._grid.pilot_power / pilots.take(variances)
+        found, expected = (np.sum(weighted * each, axis=1).real for each in (misses, leaked))
+        scales = np.clip((found + _PRIOR_WEIGHT) / (expected + _PRIOR_WEIGHT), 0, 2)
+        # No more can have leaked than was heard. A wrong line that nearly vanishes makes it seem so.
+        leaks, heard = (row_products(each[rows], each[rows]) for each in (leak, cells))
+        scales[rows[leaks > 1.5 * heard] - PREAMBLE_BLOCKS] = 0
+        # Below a half, taking all of it out would add more than it removes.
+        doubted = np.flatnonzero(scales < (0.5 if is_sure else np.inf))
+        leak[PREAMBLE_BLOCKS + doubted] *= scales[doubted, None]
         return np.subtract(cells, leak, out=leak)
 
     def misses_in_time(

@@ -31,6 +31,8 @@ _FITTED_SHARE = 0.7
 _PROFILE_ROUNDS = 3
 # Of one block's noise. Shapes down to 6 dB under it still show over a frame's blocks.
 _FAINTEST = 1 / 4
+# Choices: the share of the power below which a mean hides the echoes, and the looks that then find them.
+_LEAST_MEAN, _ROUNDS_SEEN = 0.2, 5
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class FrameEstimate:
     #: Each tap's expected power, and the usual noise in a block.
     profile: np.ndarray
     variance: float
+    #: Whether the mean response is a fair part of the line, as it is unless its phase swings widely.
+    has_mean: bool
 
 
 class Estimator:
@@ -61,6 +65,14 @@ class Estimator:
         taps, profile = self._still(gains, weights, rough, None)
         rest = gains - by_block(taps.astype(np.complex64) @ self._at_pilots, blocks)
 
+        left = row_products(rest * each, rest) / count @ (1 / rough)
+        has_mean = left < (1 - _LEAST_MEAN) * power @ (1 / rough)
+        if not has_mean:
+            # The echoes cancel over the frame, but show in any one round of the combs.
+            starts = np.linspace(0, blocks // STAGGER - 1, _ROUNDS_SEEN).astype(int) * STAGGER
+            rounds = [slice(start, start + STAGGER) for start in starts]
+            profiles = [self._still(gains[each], weights, rough[each], None)[1] for each in rounds]
+            profile = profile + np.mean(profiles, axis=0)
         shapes = self.shapes(profile, weights, _FAINTEST * usual)
         amounts = shapes.fit(rest)
         amounts += shapes.fit(rest - through(amounts, shapes.at_pilots))
@@ -79,7 +91,7 @@ class Estimator:
         error = (freedom + len(shapes.responses)) / (blocks * count * self.grid.pilot_power)
         loudness = with_preamble(variances / levels * np.float32(1 + error))
         return FrameEstimate(
-            self._line(responses, with_preamble(amounts), loudness), profile, usual
+            self._line(responses, with_preamble(amounts), loudness), profile, usual, bool(has_mean)
         )
 
     def _line(self, responses: np.ndarray, amounts: np.ndarray, loudness: np.ndarray) -> FrameLine:

@@ -43,6 +43,9 @@ _SEARCH_INTERVAL, _FIT_INTERVAL, _MEMORY, _DATA = 100, 16, 48, 4
 _FIRST_FITS = 8, 16, 32, np.inf
 # Of one block's noise: the faintest shape that the model may learn, and that it keeps.
 _FAINTEST = 1 / 16
+# Of nominal: 45 to 65 Hz, with room for a drift.
+_MOST_DEVIATION = 0.105
+_EXPLAINED = 0.5
 # In Hz. A frequency that is less sure than this moves the reported one by less.
 _SURE = 0.003
 # Bins of the cycle, which are no shorter than the equalizer's knots are apart. The most follow a
@@ -82,7 +85,11 @@ class LineMemory:
     def __init__(
         self, estimator: Estimator, sample_rate: float, nominal_mains: Sequence[float], knot: int
     ) -> None:
-        self._estimator, self._rate, self._nominal = estimator, sample_rate, nominal_mains
+        self._estimator, self._rate = estimator, sample_rate
+        # Blocks that outlast a cycle show nothing of it.
+        self._nominal = [
+            each for each in nominal_mains if each * estimator.grid.period < sample_rate
+        ]
         self._hertz, self._knot = min(nominal_mains, default=50.0), knot
         wanted = min(max(sample_rate / self._hertz / knot, _FEWEST_BINS), _MOST_BINS)
         self._bins = 1 << int(wanted).bit_length() - 1
@@ -95,14 +102,20 @@ class LineMemory:
     def _forget(self) -> None:
         self.model: Model | None = None
         self._alignment = Alignment(MainsClock.found(0, 0, self._hertz))
-        #: As the line or the noise shows it.
-        self.mains_hz: float | None = None
+        self._found_hz: float | None = None
         self._sources: list[Sightings] = []
         self._news: list[list[Seen]] = [[], []]
         self._failures = self._misfits = self._blocks = 0
         # In mains cycles.
         self._age = self._data = self._fresh_data = self._fitted_at = self._failed = 0.0
         self._due = _FIRST_SEARCH
+
+    @property
+    def mains_hz(self) -> float | None:
+        """As the line or the noise shows it. One far from nominal is a harmonic of some other."""
+        found = self._found_hz
+        is_near = found and any(abs(found / each - 1) < _MOST_DEVIATION for each in self._nominal)
+        return found if is_near else None
 
     @property
     def is_locked(self) -> bool:
@@ -117,7 +130,7 @@ class LineMemory:
     @property
     def has_leakage(self) -> bool:
         """Whether the line changes within a block by enough to matter."""
-        return bool(self.model and self.is_locked and self.model.leaks(self._variance))
+        return bool(self.model and self.is_locked and self.model.leaks(3 * self._variance))
 
     @property
     def lacks_data(self) -> bool:
@@ -180,7 +193,8 @@ class LineMemory:
             # What a model cannot learn stays as it was born, so that must be from a long frame.
             longest = max(reversed(self._looks), key=lambda look: len(look.gains))
             self._start_from(self._estimator.estimate(longest), longest)
-            self._search(self.model)
+            if self.model:
+                self._search(self.model)
         most = _FIT_INTERVAL if self.is_locked else _SEARCH_INTERVAL
         self._due = max(self._age + min(self._age / 2, most), _FIRST_SEARCH)
         self.version += 1
@@ -208,6 +222,10 @@ class LineMemory:
             self._alignment, self._misfits = found.alignment, 0
 
     def _start_from(self, found: FrameEstimate, look: Look) -> None:
+        # Frames are aligned to the mean response, so a line without one has no model.
+        if not found.has_mean:
+            self.model = None
+            return
         weights = self._estimator.pilots.weights(look.noise.spectrum)
         shapes = self._estimator.shapes(found.profile, weights, _FAINTEST * found.variance)
         response, count = found.line.mean, len(shapes.responses)
@@ -223,8 +241,10 @@ class LineMemory:
     def _follow(self, fit: Fit) -> None:
         assert self.model
         self._alignment, self._failures, self._failed = fit.alignment, 0, 0.0
-        clock, before = fit.alignment.clock, self.mains_hz or 0.0
-        self.mains_hz = before + (clock.hertz - before) * min(_SURE**2 / clock.covariance[2], 1)
+        if fit.holds or self._found_hz:
+            clock, before = fit.alignment.clock, self._found_hz or fit.alignment.clock.hertz
+            share = min(_SURE**2 / clock.covariance[2], 1)
+            self._found_hz = before + (clock.hertz - before) * share
         self._looks.clear()
         self._news[0].append(_seen(self.model, fit, fit.alignment.clock))
 
@@ -251,11 +271,11 @@ class LineMemory:
         for is_own in combs == np.arange(STAGGER)[:, None]:
             seen[is_own] -= np.average(seen[is_own], axis=0, weights=1 / variances[is_own])
         floor = _OWN_ERRORS * float(squared(still.amounts[0]).sum())
-        is_varied = squared(seen).sum(axis=1).mean() > floor
-        step = find_mains(seen[firsts], slots, steps) if is_varied else None
+        varied = quantile(squared(seen).sum(axis=1))
+        step = find_mains(seen[firsts], slots, steps) if varied > floor else None
         if step is None:
             step = find_mains_in_noise(misfits[firsts, None], floor / seen.shape[1], slots, steps)
-            self.mains_hz = step and step * blocks_a_second
+            self._found_hz = step and step * blocks_a_second
             return
 
         clock = MainsClock.found(float(times[-1]), 0, step * blocks_a_second)
@@ -278,7 +298,11 @@ class LineMemory:
             ]
             self._news[0] = [_seen(still, fit, clock) for fit in fits]
             self._fit(highest, is_first=True)
-        self.mains_hz = float(clock.hertz)
+        # A wrong frequency explains little of what varies.
+        is_right = self.model and self.model.variation > _EXPLAINED * (
+            varied - seen.shape[1] * quantile(variances)
+        )
+        self._found_hz = float(clock.hertz) if is_right else None
         self._looks.clear()
 
     def _fit(self, highest: float = np.inf, is_first: bool = False) -> None:
@@ -319,5 +343,5 @@ class LineMemory:
             rows = (model.harmonics[:, numbers] * turns).T @ taps.of(responses[VARYING])
             rows[len(rows) // 2] = taps.of(responses[0])
         return Channel.from_harmonics(
-            rows / scale, self._rate, self.mains_hz or self._hertz, delay=len(taps.lags) // 2
+            rows / scale, self._rate, self._found_hz or self._hertz, delay=len(taps.lags) // 2
         )

@@ -174,7 +174,16 @@ class Schedule:
         lacked_mains = memory.has_leakage and (not told.model or told.model.is_still)
         is_stale = told.version != memory.version and memory.is_locked
         is_worth = is_stale and (attempt.has_failed or lacked_mains)
-        return self._again(attempt, is_early) if is_worth else attempt
+        if not is_worth:
+            return attempt
+        again = self._again(attempt, is_early)
+        before, after = attempt.reception.errors, again.reception.errors
+        # A model that does worse than none must not teach the noise map its errors.
+        return (
+            attempt
+            if before is not None and (after is None or after.mean() > before.mean())
+            else again
+        )
 
     def _again(self, attempt: Attempt, is_early: bool) -> Attempt:
         demodulator, told = self._demodulator, self._memory.recall(is_early)

@@ -105,6 +105,8 @@ class Model:
         fixed = np.array([np.ones(size), np.zeros(size)], np.complex64)
         self._values, self._means = (_Table(np.vstack([fixed, each])) for each in (values, means))
         self._swings = np.vstack([0 * fixed.real, np.maximum(squares - squared(means), 0)]).T.copy()
+        #: The variance of its amounts from block to block.
+        self.variation = float(squared(means).sum()) / size
         self._swing = float(self._swings.sum()) / size
         (explainers, used), count = shapes.explainers, self._pilots.count
         self._fitter = _native.line_fitter(
@@ -123,7 +125,8 @@ class Model:
         return not len(self.harmonics)
 
     def leaks(self, variance: float) -> bool:
-        """Whether it changes within a block by enough to matter, in noise of a `Fit`'s variance."""
+        """Whether it changes within a block by enough to matter anywhere, in noise of a `Fit`'s
+        variance. For three times that variance, it matters on average."""
         return self._swing > WORTHWHILE / 3 * self._pilots.count * self._grid.pilot_power * variance
 
     def fit(self, look: Look, before: Alignment) -> Fit:
