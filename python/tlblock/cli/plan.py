@@ -122,8 +122,8 @@ def _run_coded(
     asked = design.get("target_fer", TARGET_FER)
     missed = f"the plan is for a frame error rate of {plan.target_ber:g}, not {asked:g}"
     # The planner has said why.
-    report.fields["warnings"] = [missed] * (plan.target_ber > asked)
-    return report
+    warnings = [missed] * (plan.target_ber > asked)
+    return replace(report, fields={**report.fields, "warnings": warnings})
 
 
 def _finish(

@@ -103,6 +103,7 @@ class LineMemory:
         self.model: Model | None = None
         self._alignment = Alignment(MainsClock.found(0, 0, self._hertz))
         self._found_hz: float | None = None
+        self._has_held = False
         self._sources: list[Sightings] = []
         self._news: list[list[Seen]] = [[], []]
         self._failures = self._misfits = self._blocks = 0
@@ -153,6 +154,7 @@ class LineMemory:
             self._follow(found)
         else:
             self._failures, self._failed = self._failures + 1, self._failed + cycles
+            self._found_hz = self._found_hz if self._has_held else None
             # The first frame holds the change itself.
             if self._failures > 1:
                 self._gather(look, None, False)
@@ -241,6 +243,7 @@ class LineMemory:
     def _follow(self, fit: Fit) -> None:
         assert self.model
         self._alignment, self._failures, self._failed = fit.alignment, 0, 0.0
+        self._has_held |= fit.holds
         if fit.holds or self._found_hz:
             clock, before = fit.alignment.clock, self._found_hz or fit.alignment.clock.hertz
             share = min(_SURE**2 / clock.covariance[2], 1)
