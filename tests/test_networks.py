@@ -249,3 +249,16 @@ def test_random_homes_depend_on_the_seed_alone():
 def test_bad_arguments(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("name", "ohms_per_km"),
+    # The most that a conductor may have: by IEC 60228, and for 14 AWG by UL 83.
+    {
+        "home-1.5": 12.1, "home-2.5": 7.41, "home-4": 4.61, "home-6": 3.08, "home-10": 1.83,
+        "nayy50": 0.641, "nayy150": 0.206, "nm-b": 8.45,
+    }.items(),
+)  # fmt: skip
+def test_power_cables_have_their_metals_resistance_near_dc(name, ohms_per_km):
+    shares = cable(name).series([0, 1, 50]).real / (2e-3 * ohms_per_km)
+    assert ((shares > 0.87) & (shares < 1)).all()

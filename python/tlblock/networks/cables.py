@@ -14,6 +14,8 @@ _C0 = 299_792_458.0
 _MU0 = 4e-7 * math.pi
 _EPS0 = 1 / (_MU0 * _C0**2)
 _FOOT = 0.3048
+# Resistivities at 20 °C, in Ω·m.
+_COPPER, _ALUMINIUM = 1.72e-8, 2.82e-8
 # Z0 is 0/0 or infinite at DC, so it is taken at this frequency instead.
 _NEARLY_DC = 1e-6
 
@@ -122,24 +124,32 @@ def _coax(constants: tuple[float, ...], f: np.ndarray) -> tuple[np.ndarray, np.n
     return conductor + 2j * np.pi * f * z0 / speed, dielectric + 2j * np.pi * f / (z0 * speed)
 
 
+def _resistance(skin: np.ndarray, resistivity: float, square_mm: float) -> np.ndarray:
+    """Of both conductors. A law in √f alone would fall below their resistance at DC."""
+    return np.maximum(skin, 2 * resistivity / (square_mm * 1e-6))
+
+
 def _home_wire(constants: tuple[float, ...], f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cañete's fit, whose factor of 5 in G is empirical."""
-    picofarads, microhenries, r0, g0 = constants
+    square_mm, picofarads, microhenries, r0, g0 = constants
     omega = 2 * np.pi * f
-    series = r0 * 1e-5 * np.sqrt(f) + 1j * omega * microhenries * 1e-6
+    series = (
+        _resistance(r0 * 1e-5 * np.sqrt(f), _COPPER, square_mm) + 1j * omega * microhenries * 1e-6
+    )
     return series, omega * (5e-14 * g0 + 1j * picofarads * 1e-12)
 
 
-def _nayy(radius: float, gap: float, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _nayy(constants: tuple[float, ...], f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Aluminium sector conductors in PVC, as parallel plates."""
-    omega = 2 * np.pi * f
-    series = np.sqrt(np.pi * f * _MU0 * 2.82e-8) / radius + 1j * omega * _MU0 * gap / (2 * radius)
+    square_mm, radius, gap = constants
+    omega, skin = 2 * np.pi * f, np.sqrt(np.pi * f * _MU0 * _ALUMINIUM) / radius
+    series = _resistance(skin, _ALUMINIUM, square_mm) + 1j * omega * _MU0 * gap / (2 * radius)
     return series, omega * (2 * _EPS0 * 4 * radius / gap) * (0.01 + 1j)
 
 
 def _nm_b(f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Two 14 AWG copper wires, 5.5 mm apart, in a mix of PVC, paper and air."""
-    radius, spacing, resistivity, permittivity, loss_tangent = 0.814e-3, 5.5e-3, 1.72e-8, 2.5, 0.02
+    radius, spacing, resistivity, permittivity, loss_tangent = 0.814e-3, 5.5e-3, _COPPER, 2.5, 0.02
     shape, omega = math.acosh(spacing / (2 * radius)), 2 * np.pi * f
     direct = 2 * resistivity / (np.pi * radius**2)
     skin = np.sqrt(np.pi * f * _MU0 * resistivity) / (np.pi * radius)
@@ -149,14 +159,14 @@ def _nm_b(f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 # fmt: off
 _MODELS: dict[str, PerMetre] = {
-    "home-1.5": partial(_home_wire, (15, 1.08, 12, 30.9)),
-    "home-2.5": partial(_home_wire, (17.5, 0.96, 9.34, 34.7)),
-    "home-4": partial(_home_wire, (20, 0.87, 7.55, 38.4)),
-    "home-6": partial(_home_wire, (25, 0.78, 6.25, 42.5)),
-    "home-10": partial(_home_wire, (33, 0.68, 4.98, 49.3)),
+    "home-1.5": partial(_home_wire, (1.5, 15, 1.08, 12, 30.9)),
+    "home-2.5": partial(_home_wire, (2.5, 17.5, 0.96, 9.34, 34.7)),
+    "home-4": partial(_home_wire, (4, 20, 0.87, 7.55, 38.4)),
+    "home-6": partial(_home_wire, (6, 25, 0.78, 6.25, 42.5)),
+    "home-10": partial(_home_wire, (10, 33, 0.68, 4.98, 49.3)),
     "nm-b": _nm_b,
-    "nayy50": partial(_nayy, 7.98e-3, 2.8e-3),
-    "nayy150": partial(_nayy, 13.82e-3, 3.6e-3),
+    "nayy50": partial(_nayy, (50, 7.98e-3, 2.8e-3)),
+    "nayy150": partial(_nayy, (150, 13.82e-3, 3.6e-3)),
     "awg24": partial(_twisted_pair, (174.55888, 0.053073481, 617.29593, 478.97099, 553760.63,
                                      1.1529766, 50, 234.87476e-15, 1.38)),
     "awg26": partial(_twisted_pair, (286.17578, 0.1476962, 675.36888, 488.95186, 806338.63,
