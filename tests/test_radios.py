@@ -230,3 +230,22 @@ def test_baseband_boards_get_one_real_connector(board, antennas, calls):
     block.get_antennas.return_value, block.get_antenna.return_value = antennas, "A"
     assert choose_connector(block, {}, transmits=False) == bool(calls)
     assert [call for call in block.mock_calls if call[0].startswith("set_")] == calls
+
+
+@pytest.mark.parametrize("source", ["real.f32", "complex.cf32", "radio"])
+def test_the_snr_is_that_on_one_real_connector_at_dc(bench, tmp_path, source):
+    """The virtual radio has no daughterboards, so it is only said to have such a connector."""
+    tone = 0.3 * np.cos(2 * np.pi * 0.1 * np.arange(400_000))
+    tone.astype(np.float32).tofile(tmp_path / "real.f32")
+    tone.astype(np.complex64).tofile(tmp_path / "complex.cf32")
+    bench.play("a", tone)
+    start = bench.add("usrp", "a", air_hz=0) if source == "radio" else tmp_path / source
+    program = (
+        "from gnuradio.tlblock.radios import usrp; usrp.choose_connector = lambda *_: True\n"
+        "import runpy; runpy.run_module('gnuradio.tlblock', run_name='__main__')"
+    )
+    options = "--channel flat --sample-rate 2.5e6 --center-frequency 0 --snr 10 --duration 0.16"
+    command = "emulate", start, bench.add("usrp", "b", air_hz=0), *options.split()
+    subprocess.run([sys.executable, "-c", program, *command], check=True, timeout=60)
+    powers = abs(np.fft.rfft(bench.sent("b").real[200_000:400_000])) ** 2
+    assert 10 * np.log10(powers.max() / (powers.sum() - powers.max())) == pytest.approx(10, abs=0.2)

@@ -223,6 +223,9 @@ def _prepare(args: argparse.Namespace, is_reverse: bool = False) -> Direction:
     real = source.is_real and channel.is_real and not split_radio(args.output)
     line = Emulation(channel, real, phase, accuracy_db, source.length or limit, seed)
     reference, sink = MainsReference(args), _open_output(args, recording, line, output_center)
+    if isinstance(sink, RadioEnd) and sink.drops_imaginary and channel.is_real:
+        # Half of a complex noise would never reach the wire.
+        line.real = True
     for file in sink.files:
         refuse_overwriting(file, *source.files, *reference.files, args.channel)
     unnamed = None if matrix and matrix.appliances else "none" if snr_db is None else "white"

@@ -109,6 +109,7 @@ class Emulation:
             )
             add = noise.stream(self.seed, self.phase).add if noise else np.asarray
             for chunk in source.chunks():
+                chunk = chunk.real if self.real else chunk
                 if isinstance(self.channel, ChannelMatrix):
                     sink.write(as_frames(add(line.process(as_rows(chunk)))))
                 else:
@@ -134,7 +135,12 @@ class Emulation:
         signal = self._add_line(graph, source, reference)
         if noise and noise.variance:
             signal = self._add_noise(graph, signal, noise, live_snr_db)
-        _through(graph, signal, sink if isinstance(sink, Metering) else sink.attach(graph))
+        if isinstance(sink, Metering):
+            _through(graph, signal, sink)
+            return
+        if self.real and not sink.is_real:
+            signal = _through(graph, signal, blocks.float_to_complex())
+        _through(graph, signal, sink.attach(graph))
 
     def _add_line(self, graph: Flowgraph, source: Source, reference: Any) -> _Signal:
         make: Any = lptv_channel_ff if self.real else lptv_channel_cc
@@ -142,8 +148,9 @@ class Emulation:
             make = matrix_channel_ff if self.real else matrix_channel_cc
         line, start = make(self.channel, self.phase, self.accuracy_db), source.attach(graph)
         signal = [(start, port) for port in range(self.inputs)]
-        if source.is_real and not self.real:
-            signal = [_through(graph, [end], blocks.float_to_complex())[0] for end in signal]
+        if source.is_real != self.real:
+            convert = blocks.complex_to_real if self.real else blocks.float_to_complex
+            signal = [_through(graph, [end], convert())[0] for end in signal]
         if reference:
             rate = self.channel.sample_rate
             signal[0] = reference.tag(graph, signal[0][0], rate, None, self.real), 0

@@ -25,6 +25,10 @@ class RadioEnd(Endpoint):
         """Seconds of slack and of rate conversion. The driver and the radio add their own."""
         return self._block._delay
 
+    @property
+    def drops_imaginary(self) -> bool:
+        return self._block._device.is_real and not self.center_frequency
+
     def attach(self, graph: Flowgraph) -> Any:
         self._samples, self._still_seconds, self._last_look = 0, 0.0, time.monotonic()
         graph.watchers.append(self._watch)

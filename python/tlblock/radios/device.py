@@ -41,6 +41,8 @@ class Device:
     command: Callable[[Request], Any] | None = None
     #: Whether the driver tells of a receiver's overflows, or of a transmitter's underflows.
     reports_gaps: bool = True
+    #: Whether it has one real connector, which at a centre of 0 Hz carries the real part alone.
+    is_real: bool = False
 
 
 def require_within(name: str, value: float, low: float, high: float, unit: str) -> None:

@@ -112,4 +112,5 @@ def open_usrp(request: Request) -> Device:
         is_real = choose_connector(block, own, request.transmits)
         rate = _set_rate(block, request.sample_rate)
     drain = int(_DRAIN_SECONDS * rate) * request.transmits
-    return Device(block, rate, partial(_set_gain, block), partial(_tune, block, is_real), 0, drain)
+    setters = partial(_set_gain, block), partial(_tune, block, is_real)
+    return Device(block, rate, *setters, drain_samples=drain, is_real=is_real)
