@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..support import checks, limits
 from ..support.archives import read_archive, require_version, write_archive
 from ..support.files import PathLike
-from . import storage
+from . import band_edges, storage
 from .bases import Basis, FourierBasis
 from .channel import Channel, require_channel
 from .matrix_stream import MatrixStream
@@ -136,6 +136,8 @@ class ChannelMatrix:
                     basis
                 ).coefficients
         rate, mains_hz, center, _ = bands.pop()
+        edges = band_edges.joined([each.metadata if each else {} for row in rows for each in row])
+        options["metadata"] = {**(options.get("metadata") or {}), **edges}
         return cls(values, basis, rate, mains_hz, center_frequency=center, delay=delay, **options)
 
     @classmethod
@@ -231,7 +233,11 @@ class ChannelMatrix:
             "ar,bt,rt...->ab...", hearing[:, rows], sending[:, columns], used, optimize=True
         )
         return self.replace(
-            coefficients=values, receivers=heard, transmitters=sent, appliances=appliances
+            coefficients=values,
+            receivers=heard,
+            transmitters=sent,
+            appliances=appliances,
+            metadata=band_edges.mixed(self.metadata, hearing, sending),
         )
 
     def taps(self, phase: ArrayLike = 0.0) -> np.ndarray:

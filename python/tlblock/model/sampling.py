@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..support import checks, limits
 from ..support.units import decibels
+from . import band_edges
 from .band_fit import INNER_HALF_WIDTH, BandFit, Taps, energy, grid, shortest
 from .bases import Basis
 from .channel import Channel
@@ -31,12 +32,12 @@ _NUDGE = 1e-11
 
 
 class Sampled(NamedTuple):
-    """Taps of shape (paths, basis.size, L+1), and what was cut from the worst path."""
+    """Taps of shape (paths, basis.size, L+1), and metadata on what they leave out."""
 
     rows: np.ndarray
     basis: Basis
     delay: int
-    truncation: dict[str, Any]
+    metadata: dict[str, Any]
 
 
 class _Sampler:
@@ -210,6 +211,13 @@ def _plan(
     return plan_phases(probe, jumps, _PHASE_SHARE * tolerance), size
 
 
+def _band_edges(sampler: _Sampler, rows: np.ndarray, basis: Basis, delay: int) -> list[list[float]]:
+    phases = _SCOUTS if basis.size > 1 else STATIC.phases
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(rows.shape[2]) - delay, band_edges.TURNS))
+    true = sampler.at(phases, band_edges.TURNS).swapaxes(0, 1)
+    return [band_edges.record(h, basis.combine(phases, own) @ waves) for h, own in zip(true, rows)]
+
+
 def sample_paths(
     response: Response,
     paths: int,
@@ -261,7 +269,9 @@ def sample_paths(
         "tolerance_db": float(tolerance_db),
         "met": bool(total <= tolerance),
     }
-    return Sampled(rows, plan.basis, worst.delay, truncation)
+    metadata: dict[str, Any] = {"truncation": truncation}
+    metadata[band_edges.KEY] = _band_edges(sampler, rows, plan.basis, worst.delay)
+    return Sampled(rows, plan.basis, worst.delay, metadata)
 
 
 def sample_response(
@@ -287,7 +297,7 @@ def sample_response(
         tolerance_db: The error's energy over the response's, across that band and the cycle.
     """
     checks.positive("mains_hz", mains_hz)
-    rows, basis, delay, truncation = sample_paths(
+    rows, basis, delay, metadata = sample_paths(
         response, 1, sample_rate, center_frequency, edges, static, tolerance_db, may_vanish=False
     )
     return Channel(
@@ -297,5 +307,5 @@ def sample_response(
         mains_hz,
         center_frequency=center_frequency or 0.0,
         delay=delay,
-        metadata={"truncation": truncation},
+        metadata=metadata,
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..model import band_edges
 from ..model.channel import Channel, require_channel
 from ..model.from_dc import is_from_dc
 from ..model.matrix import ChannelMatrix
@@ -11,6 +12,12 @@ from ..support import checks
 from .streams import spectra, whitening
 
 _SLOTS, _FEWEST_BINS = 128, 512
+# An eigenvalue below this share of the largest is rounding.
+_LEAST_SHARE = 1e-13
+
+
+class InfiniteCapacityError(ValueError):
+    """The noise leaves some mixture of the receivers untouched."""
 
 
 def _covariances(noise: Noise | MatrixNoise, receivers: int, slots: int, bins: int) -> np.ndarray:
@@ -21,13 +28,22 @@ def _covariances(noise: Noise | MatrixNoise, receivers: int, slots: int, bins: i
     return noise.covariances(slots, bins)
 
 
+def _is_everywhere(noise: Noise | MatrixNoise, covariances: np.ndarray) -> bool:
+    if isinstance(noise, Noise):
+        return bool(covariances[..., 0, 0].all())
+    values = np.linalg.eigvalsh(covariances)
+    return noise._has_full_rank() and bool((values[..., 0] > _LEAST_SHARE * values[..., -1]).all())
+
+
 def _modes(matrix: ChannelMatrix, covariances: np.ndarray) -> np.ndarray:
     """The gain over the noise of each eigenmode, in each slot and bin."""
     slots, bins = covariances.shape[:2]
     h = spectra(matrix, (np.arange(slots) + 0.5) / slots, bins)
+    h = h * band_edges.corrections(matrix.metadata, matrix.shape, bins)
     if matrix.shape == (1, 1):
         return np.asarray(np.abs(h) ** 2 / covariances.real)
-    return np.asarray(np.linalg.svd(whitening(covariances) @ h, compute_uv=False) ** 2)
+    white = whitening(covariances, _LEAST_SHARE) @ h
+    return np.asarray(np.linalg.svd(white, compute_uv=False) ** 2)
 
 
 def capacity(
@@ -38,7 +54,8 @@ def capacity(
     `power` is the mean square of the samples sent, summed over the transmitters. The line is taken
     to change slowly against its echoes. A line from DC carries real samples, and so has half as
     many dimensions, whichever kind `noise` was made for. On a matrix, a plain `Noise` is
-    independent at each receiver.
+    independent at each receiver. The whole band counts, with the wiring's own gain in the outer
+    tenths. Noise that some mixture of the receivers does not hear is refused.
 
     With impulses it is an upper bound: both ends know when each strikes and how hard. One of a
     fixed waveform then costs nothing, and a burst is Gaussian noise while it lasts. With no noise
@@ -58,11 +75,19 @@ def capacity(
     bins = max(_FEWEST_BINS, 1 << (4 * matrix.memory).bit_length())
     slots = max(min(_SLOTS, (1 << 24) // (bins * matrix.shape[0] * max(matrix.shape))), 1)
     sizes = matrix.shape[0], slots, bins
-    covariances = _covariances(noise._with_impulses_known(), *sizes)
-    if not covariances.diagonal(0, 2, 3).all():
-        if not np.array_equal(covariances, _covariances(noise, *sizes)):
+    known = noise._with_impulses_known()
+    covariances = _covariances(known, *sizes)
+    if not _is_everywhere(known, covariances):
+        whole = _covariances(noise, *sizes)
+        if _is_everywhere(noise, whole):
             return np.inf
-        raise ValueError("without noise at every frequency, the capacity is infinite")
+        if not whole.diagonal(0, 2, 3).all():
+            raise ValueError("without noise at every frequency, the capacity is infinite")
+        raise InfiniteCapacityError(
+            f"this noise has fewer independent sources than the {sizes[0]} receivers, which can "
+            "therefore cancel it, so the capacity is infinite; add a floor, such as the noise "
+            "'white' with a correlation below 1"
+        )
     gains, cells = _modes(matrix, covariances), slots * bins
     floors = np.sort(1 / gains[gains > 0])
     levels = (power * cells + np.cumsum(floors)) / np.arange(1, len(floors) + 1)

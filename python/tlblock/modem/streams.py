@@ -20,11 +20,11 @@ SCHEMES = ("single", "ofdm", "eigenmodes")
 LEAST_GAIN = 1e-4
 
 
-def whitening(covariances: np.ndarray) -> np.ndarray:
+def whitening(covariances: np.ndarray, least_share: float = 1e-9) -> np.ndarray:
     """For each covariance on the last two axes, a matrix that makes the noise white."""
     values, vectors = np.linalg.eigh(covariances)
     # Ports that hear the very same noise would otherwise promise an infinite SNR.
-    values = np.maximum(values, 1e-9 * values[..., -1:] + 1e-300)
+    values = np.maximum(values, least_share * values[..., -1:] + 1e-300)
     return np.asarray(vectors.conj().swapaxes(-1, -2) / np.sqrt(values)[..., None])
 
 

@@ -67,7 +67,7 @@ def sample_circuit(
     def paths_from(appliances: list[str], limit_db: float, more: Any) -> ChannelMatrix:
         solver, senders = PortSolver(circuit, ports, appliances), appliances or ports
         count = len(ports) * len(senders)
-        rows, basis, delay, truncation = sample_paths(
+        rows, basis, delay, left_out = sample_paths(
             lambda at, f: (
                 solver.responses(at, f)
                 .reshape(len(at), count, len(f))
@@ -89,7 +89,7 @@ def sample_circuit(
             transmitters=senders,
             center_frequency=center or 0.0,
             delay=delay,
-            metadata={**more, "truncation": truncation},
+            metadata={**more, **left_out},
         )
 
     matrix = paths_from([], tolerance_db, metadata)

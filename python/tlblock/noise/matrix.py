@@ -107,6 +107,17 @@ class MatrixNoise(Scalable):
             each.noise = each.noise._of_sources(steady)
         return other
 
+    def _has_full_rank(self) -> bool:
+        """Taken at one phase and frequency: a mean over a slot or a bin would hide a lack."""
+        columns = [np.zeros((len(self.receivers), 1))]
+        columns += [gains for sources, gains in self._mixtures if sources]
+        if self._paths:
+            hertz = self._paths.center_frequency + 0.13 * self.sample_rate
+            heard = self._paths.response([hertz], 0.3)[0]
+            heard = heard[:, [bool(each.noise._sources) for each in self._appliances]]
+            columns.append(heard / (np.linalg.norm(heard, axis=0) + 1e-300))
+        return bool(np.linalg.matrix_rank(np.hstack(columns), _ROUNDING) == len(self.receivers))
+
     def _kernel_arguments(self, seed: int, phase: float) -> tuple[Any, int, float]:
         rates = self.sample_rate, self.mains_hz
         model = _native.matrix_noise_model(len(self.receivers), *rates)

@@ -30,7 +30,7 @@ _Self = TypeVar("_Self", bound="Scalable")
 
 
 @lru_cache(maxsize=64)
-def _warn_once(text: str) -> None:
+def warn_once(text: str) -> None:
     LOG.warning("tlblock: warning: %s", text)
 
 
@@ -103,7 +103,7 @@ class Noise(Scalable):
             for misfit in dict.fromkeys(filter(None, misfits))
         ]
         for warning in self._warnings:
-            _warn_once(warning)
+            warn_once(warning)
         self._gain, self._is_silent = 1.0, not self._sources
         self._set_level(float(self.spectra(1, 1)[0, 0]), variance)
 

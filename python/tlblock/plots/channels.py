@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..model import band_edges
+from ..model.band_fit import INNER_HALF_WIDTH
 from ..model.channel import Channel, require_channel
 from ..support import limits
 from .canvas import literal, own_or_new
@@ -30,6 +32,18 @@ def _gains(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
     return hertz[shown] / 1e6, _decibels(np.abs(spectra[:, shown]) ** 2)
 
 
+def _mark_edges(axes: Any, channel: Channel, megahertz: np.ndarray) -> None:
+    """Hatches the outer tenths of the band, where fitted taps are not the line."""
+    if not band_edges.are_loose(channel.metadata):
+        return
+    reach = INNER_HALF_WIDTH * channel.sample_rate / 1e6
+    low, high = channel.center_frequency / 1e6 + np.array([-reach, reach])
+    for span in (megahertz[0], low), (high, megahertz[-1]):
+        if span[0] < span[1]:
+            axes.axvspan(*span, facecolor="none", edgecolor="0.6", hatch="//", linewidth=0)
+    axes.set_xlabel("frequency (MHz); hatched: the taps are not the line")
+
+
 def _finish(axes: Any, label: str | None, **names: Any) -> Any:
     axes.set(**names)
     axes.grid(True, alpha=0.3)
@@ -48,6 +62,7 @@ def plot_response(channel: Channel, axes: Any = None) -> Any:
     )
     axes.figure.colorbar(image, ax=axes, label="gain (dB)")
     axes.set(xlabel="frequency (MHz)", ylabel="mains phase (cycles)")
+    _mark_edges(axes, channel, megahertz)
     return axes.figure
 
 
@@ -58,7 +73,9 @@ def plot_gain(channel: Channel, axes: Any = None, label: str | None = None) -> A
     axes.fill_between(
         megahertz, gains.min(0), gains.max(0), color=line.get_color(), alpha=0.25, linewidth=0
     )
-    return _finish(axes, label, xlabel="frequency (MHz)", ylabel="gain over the cycle (dB)")
+    axes.set_xlabel(axes.get_xlabel() or "frequency (MHz)")
+    _mark_edges(axes, channel, megahertz)
+    return _finish(axes, label, ylabel="gain over the cycle (dB)")
 
 
 def plot_impulse_response(channel: Channel, axes: Any = None, label: str | None = None) -> Any:

@@ -19,13 +19,13 @@ from ..model.channel import Channel
 from ..model.from_dc import is_from_dc
 from ..modem import qam
 from ..modem.bit_loading import load_bits
-from ..modem.capacity import capacity
+from ..modem.capacity import InfiniteCapacityError, capacity
 from ..modem.lines import Line, design_waveform, noise_of
 from ..modem.simulation import follows_mains
 from ..modem.stream_simulation import simulate
 from ..modem.waveform import Loading
 from ..noise.levels import parse_level
-from ..noise.model import LOG, Noise
+from ..noise.model import LOG, Noise, warn_once
 from ..noise.spectra import volts_to_dbm
 from ..support.units import decibels
 from .coded import LINK_SCHEMES, run_link
@@ -180,7 +180,11 @@ def _measure(task: Task, settings: Settings) -> SweepPoint:
     sizes = settings.block_length, settings.guard_length
     waveform = design_waveform(task.scheme, channel, noise, *sizes, slots, settings.notches)
     simulation = simulate(channel, noise, waveform, settings.known_channel)
-    limit = capacity(channel, noise, waveform.compared_power)
+    try:
+        limit = capacity(channel, noise, waveform.compared_power)
+    except InfiniteCapacityError as error:
+        warn_once(str(error))
+        limit = np.inf
     if task.modulation == LOADED:
         loading = load_bits(simulation, slots, settings.target_ber, f"{label} plan").loading
     else:
