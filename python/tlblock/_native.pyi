@@ -215,7 +215,9 @@ class noise_model:
         phases: ArrayLike,
         rate: float,
         smallest_gain: float,
+        colour: ArrayLike,
     ) -> None: ...
+    def make_last_periodic(self, delayed: list[Any], jitter: float, carrier: float) -> None: ...
     def add_tone(self, cycles_per_sample: float, amplitude: float) -> None: ...
 
 class radio_gate(gr.block):

@@ -14,23 +14,37 @@ class impulse_noise
 public:
     impulse_noise(const noise_model::impulses& model, int frame_length, std::mt19937_64& seeder)
         : d_model(model), d_length(model.waveform.size()), d_frame_length(frame_length),
-          d_random(seeder()), d_source(seeder), d_white(d_length + gaussian_source::group),
+          d_random(seeder()), d_source(seeder),
+          d_white(d_length + model.colour.size() + gaussian_source::group),
           d_pending(model.rate > 0 ? frame_length + d_length : 0)
     {
         require(model.rate >= 0 && model.rate <= 1 && model.smallest_gain > 0,
                 "impulses need a rate from 0 to 1 a sample and a gain above 0");
+        for (const auto& delayed : model.periodic)
+            require(delayed.size() == model.waveform.size() && model.rate > 0 &&
+                        model.jitter >= 0 && std::isfinite(model.jitter + model.carrier),
+                    "periodic impulses need waveforms of one length, a rate and a finite jitter");
+        if (!model.periodic.empty())
+            d_lateness = uniform() / model.rate;
         d_next_arrival = wait();
     }
 
-    //! Adds the next frame of the random impulses.
+    //! Adds the next frame of the impulses that ignore the mains.
     void add_random(T* frame)
     {
         for (; d_next_arrival < d_frame_length; d_next_arrival += wait()) {
             const double gain = std::pow(d_model.smallest_gain, uniform()), turn = uniform();
-            const cfloat factor(is_complex<T> ? std::polar(gain, two_pi * turn)
-                                              : std::copysign(gain, turn - 0.5));
-            draw(&d_pending[int(d_next_arrival)], 0, d_length, factor);
-            d_pending_end = int(d_next_arrival) + d_length;
+            const int at = int(d_next_arrival);
+            if (d_model.periodic.empty()) {
+                const cfloat factor(is_complex<T> ? std::polar(gain, two_pi * turn)
+                                                  : std::copysign(gain, turn - 0.5));
+                draw(&d_pending[at], d_model.waveform, 0, d_length, factor);
+            } else {
+                const size_t fraction = size_t((d_next_arrival - at) * d_model.periodic.size());
+                const cfloat factor(std::polar(gain, -two_pi * d_carrier_phase));
+                draw(&d_pending[at], d_model.periodic[fraction], 0, d_length, factor);
+            }
+            d_pending_end = at + d_length;
         }
         d_next_arrival -= d_frame_length;
 
@@ -55,24 +69,48 @@ public:
                 if (start < -d_length)
                     continue;
                 const int offset = int(std::ceil(start)), from = std::max(-offset, 0);
-                draw(out + offset + from, from, std::min(d_length, count - offset), 1);
+                draw(out + offset + from, d_model.waveform, from,
+                     std::min(d_length, count - offset), 1);
             }
         }
     }
 
 private:
     double uniform() { return ((d_random() >> 11) + 0.5) * 0x1p-53; }
-    double wait() { return -std::log(uniform()) / d_model.rate; }
+
+    //! Samples from one arrival to the next.
+    double wait()
+    {
+        if (d_model.periodic.empty())
+            return -std::log(uniform()) / d_model.rate;
+        const double radius = std::sqrt(-2 * std::log(uniform()));
+        const double lateness = d_model.jitter * radius * std::cos(two_pi * uniform());
+        // No impulse overtakes the one before it.
+        const double gap = std::max(1 / d_model.rate + lateness - d_lateness, 0.0);
+        d_lateness += gap - 1 / d_model.rate;
+        d_carrier_phase = wrap_phase(d_carrier_phase + d_model.carrier * gap);
+        return gap;
+    }
 
     //! Adds the waveform's samples `from` to `to` at `out`.
-    void draw(T* out, int from, int to, cfloat factor)
+    void draw(T* out, const std::vector<cfloat>& waveform, int from, int to, cfloat factor)
     {
+        const int taps = int(d_model.colour.size()), memory = std::max(taps - 1, 0);
         if (d_model.is_burst) {
-            d_source.fill(floats(d_white.data()), (to - from) * parts<T>);
+            d_source.fill(floats(d_white.data()), (to - from + memory) * parts<T>);
             factor /= std::sqrt(float(parts<T>));
         }
+        if (d_model.is_burst && taps > 0) {
+            for (int n = std::max(from - memory, 0); n < to; n++) {
+                const T value = narrow<T>(factor * waveform[n]) * d_white[n - from + memory];
+                const int stop = value == T(0) ? 0 : std::min(taps, to - n);
+                for (int k = std::max(from - n, 0); k < stop; k++)
+                    out[n + k - from] += value * narrow<T>(d_model.colour[k]);
+            }
+            return;
+        }
         for (int n = 0; n < to - from; n++) {
-            const T value = narrow<T>(factor * d_model.waveform[from + n]);
+            const T value = narrow<T>(factor * waveform[from + n]);
             out[n] += d_model.is_burst ? value * d_white[n] : value;
         }
     }
@@ -83,6 +121,8 @@ private:
     gaussian_source d_source;
     buffer<T> d_white, d_pending;
     double d_next_arrival;
+    //! Of the next periodic impulse: how far it is behind its tick, and the carrier's phase there.
+    double d_lateness = 0, d_carrier_phase = 0;
 };
 
 } // namespace gr::tlblock::kernel

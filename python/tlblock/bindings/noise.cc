@@ -52,11 +52,23 @@ void bind_noise(py::module& module)
         .def(
             "add_impulses",
             [](noise_model& self, const array<cfloat>& waveform, bool is_burst,
-               const array<double>& phases, double rate, double smallest_gain) {
-                self.impulse_trains.push_back(
-                    {to_vector(waveform), is_burst, to_vector(phases), rate, smallest_gain});
+               const array<double>& phases, double rate, double smallest_gain,
+               const array<cfloat>& colour) {
+                self.impulse_trains.push_back({to_vector(waveform), is_burst, to_vector(phases),
+                                               rate, smallest_gain, to_vector(colour)});
             },
-            "waveform"_a, "is_burst"_a, "phases"_a, "rate"_a, "smallest_gain"_a)
+            "waveform"_a, "is_burst"_a, "phases"_a, "rate"_a, "smallest_gain"_a, "colour"_a)
+        .def(
+            "make_last_periodic",
+            [](noise_model& self, const std::vector<array<cfloat>>& delayed, double jitter,
+               double carrier) {
+                auto& train = self.impulse_trains.at(self.impulse_trains.size() - 1);
+                for (const auto& waveform : delayed)
+                    train.periodic.push_back(to_vector(waveform));
+                train.jitter = jitter;
+                train.carrier = carrier;
+            },
+            "delayed"_a, "jitter"_a, "carrier"_a)
         .def(
             "add_tone",
             [](noise_model& self, double cycles_per_sample, double amplitude) {

@@ -8,6 +8,8 @@ from .spectra import Band, Spectrum
 
 _ROUNDS = 30
 _PAD = 32
+# As deep as a shaping filter holds a spectrum.
+_DEEPEST = 1e-6
 # An impulse's duration is the time in which it decays by 40 dB.
 _NEPERS_PER_DURATION = np.log(100)
 
@@ -27,6 +29,37 @@ def damped_sinusoid(duration: float, hertz: float, amplitude: float, band: Band)
     return samples[: length * 3 // 2 + 2 * lead]
 
 
+def _powers(spectrum: Spectrum, hertz: np.ndarray) -> tuple[np.ndarray, float]:
+    """The density at frequencies that span the band, and its integral in the band and outside."""
+    low, high = max(spectrum.low, hertz.min()), min(spectrum.high, hertz.max())
+    if np.isfinite(spectrum.high - spectrum.low) and not spectrum.is_even:
+        low, high = spectrum.low, spectrum.high
+    whole = np.mean(10 ** (spectrum(np.linspace(low, high, 1 << 16)) / 10)) * (high - low)
+    powers = 10 ** (spectrum(hertz) / 10) * ((low <= hertz) & (hertz <= high))
+    return powers, float(whole)
+
+
+def minimum_phase(powers: np.ndarray) -> np.ndarray:
+    """Of all waveforms with this spectrum, in FFT order, the one whose energy comes soonest."""
+    cepstrum = np.fft.ifft(np.log(powers + _DEEPEST * powers.max()) / 2)
+    cepstrum[1 : len(powers) // 2] *= 2
+    cepstrum[len(powers) // 2 + 1 :] = 0
+    waveform = np.fft.ifft(np.exp(np.fft.fft(cepstrum)))
+    energy = np.cumsum(np.abs(waveform) ** 2)
+    return waveform[: np.searchsorted(energy, (1 - _DEEPEST) * energy[-1]) + 1]
+
+
+def ringing(spectrum: Spectrum, band: Band, longest: int) -> tuple[np.ndarray, float]:
+    """The impulse response, of unit energy, of the minimum-phase filter with the spectrum's shape;
+    and the share of the RMS that falls in the band."""
+    hertz = band.frequencies(max(1 << (4 * longest).bit_length(), 1 << 14))
+    powers, whole = _powers(spectrum, np.abs(hertz) if band.real else hertz)
+    if not (whole > 0 and powers.any()):
+        return np.ones(1), 0.0
+    taps = minimum_phase(powers)[:longest]
+    return taps / np.linalg.norm(taps), float(np.sqrt(powers.mean() * band.width / whole))
+
+
 def shaped_burst(spectrum: Spectrum, length: int, amplitude: float, band: Band) -> np.ndarray:
     """The part that falls in the band. `amplitude` is the RMS of the whole, over `length` samples.
 
@@ -35,11 +68,7 @@ def shaped_burst(spectrum: Spectrum, length: int, amplitude: float, band: Band) 
     """
     bins = max(1 << (4 * (length + 2 * _PAD)).bit_length(), 4096)
     hertz = np.abs(band.frequencies(bins)) if band.real else band.frequencies(bins)
-    low, high = max(spectrum.low, hertz.min()), min(spectrum.high, hertz.max())
-    if np.isfinite(spectrum.high - spectrum.low) and not spectrum.is_even:
-        low, high = spectrum.low, spectrum.high
-    whole = np.mean(10 ** (spectrum(np.linspace(low, high, 1 << 16)) / 10)) * (high - low)
-    powers = 10 ** (spectrum(hertz) / 10) * ((low <= hertz) & (hertz <= high))
+    powers, whole = _powers(spectrum, hertz)
     if not (whole > 0 and powers.any()):
         return np.zeros(1)
     sizes = np.sqrt(powers / whole * band.width * length) * amplitude

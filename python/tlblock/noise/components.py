@@ -7,7 +7,7 @@ import numpy as np
 
 from ..support import checks
 from ..support.located import Located
-from .bursts import damped_sinusoid, shaped_burst
+from .bursts import damped_sinusoid, ringing, shaped_burst
 from .files import with_files_read
 from .presets import NARROWBAND_HZ, PRESETS
 from .sources import Gaussian, Impulses, Source, Tone
@@ -15,12 +15,17 @@ from .spectra import MAX_ITEMS, Band, Spectrum, parse_spectrum, shaping_filter, 
 
 #: Gives the source for a band, or None if nothing of it falls in the band.
 Component = Callable[[Band], Source | None]
-_Shape = Callable[[float, Band], tuple[np.ndarray, bool]]
+_Shape = Callable[[float, Band], Impulses]
 
 _KATAYAMA_TERMS = ((0.23, 0, 0), (1.38, -6, 1.91), (7.17, -35, 1.57e5))
 _ENVELOPE_POINTS = 1 << 15
 _MAX_REGIONS, _MAX_ENTRIES = 256, 1024
 _MAX_IMPULSE_SAMPLES = 1 << 22
+# In periods. With more, one impulse in 5000 would come before the one that it follows.
+_MAX_JITTER = 0.2
+_WAVEFORMS = ("sweep", "ringing", "noise")
+# Each sample of a burst of noise costs this many products at most.
+_COLOUR_TAPS = 256
 
 
 def _background(entry: Located) -> Component:
@@ -72,23 +77,37 @@ def _regions(entry: Located) -> Component:
     )
 
 
-def _impulse_shape(entry: Located, timing: str) -> tuple[dict[str, Located], float, _Shape]:
-    """Its keys, its duration, and its waveform for an amplitude with whether noise fills that."""
-    fields = entry.fields(("type", "amplitude", "duration", timing), ("frequency", "spectrum"))
+def _impulse_shape(
+    entry: Located, timing: str, **defaults: float
+) -> tuple[dict[str, Located], float, _Shape]:
+    """Its keys, its duration, and its source for an amplitude, as yet without times."""
+    fields = entry.fields(
+        ("type", "amplitude", "duration", timing), ("frequency", "spectrum", "waveform"), **defaults
+    )
+    if "waveform" in fields and "spectrum" not in fields:
+        raise ValueError("only an impulse with a spectrum has a choice of waveform")
+    waveform = fields["waveform"].choice(_WAVEFORMS) if "waveform" in fields else "sweep"
     if {"frequency", "spectrum"} <= fields.keys():
         raise ValueError("an impulse has a frequency or a spectrum, not both")
     hertz = fields["frequency"].quantity("Hz", 1e-3) if "frequency" in fields else None
     spectrum = parse_spectrum(fields["spectrum"]) if "spectrum" in fields else None
     duration = fields["duration"].quantity("s", 1e-12, 1)
 
-    def shape(amplitude: float, band: Band) -> tuple[np.ndarray, bool]:
+    def shape(amplitude: float, band: Band) -> Impulses:
         length = max(round(duration * band.sample_rate), 1)
         checks.integer("an impulse's length in samples", length, 1, _MAX_IMPULSE_SAMPLES)
+        if spectrum and waveform == "noise":
+            colour, share = ringing(spectrum, band, _COLOUR_TAPS)
+            envelope = np.pad(np.full(length, amplitude * share), (0, len(colour) - 1))
+            return Impulses(envelope, True, colour=colour)
+        if spectrum and waveform == "ringing":
+            taps, share = ringing(spectrum, band, 8 * length + _COLOUR_TAPS)
+            return Impulses(taps * amplitude * share * np.sqrt(length), False)
         if spectrum:
-            return shaped_burst(spectrum, length, amplitude, band), False
+            return Impulses(shaped_burst(spectrum, length, amplitude, band), False)
         if hertz:
-            return damped_sinusoid(duration, hertz, amplitude, band), False
-        return np.full(length, amplitude), True
+            return Impulses(damped_sinusoid(duration, hertz, amplitude, band), False)
+        return Impulses(np.full(length, amplitude), True)
 
     return fields, duration, shape
 
@@ -101,17 +120,34 @@ def _synchronous(entry: Located) -> Component:
     fields, _, shape = _impulse_shape(entry, "phases")
     phases = np.array([at.quantity("cycles", 0, 1) for at in fields["phases"].items(1, MAX_ITEMS)])
     volts = _volts(fields["amplitude"])
-    return lambda band: Impulses(*shape(volts, band), phases)
+    return lambda band: replace(shape(volts, band), phases=phases)
+
+
+def _volts_range(given: Located) -> list[float]:
+    return sorted(map(_volts, given.items(2, 2) if given.is_list else [given] * 2))
 
 
 def _impulses(entry: Located) -> Component:
     fields, duration, shape = _impulse_shape(entry, "rate")
-    rate, given = fields["rate"].quantity("Hz", 0, 10 / duration), fields["amplitude"]
-    low, high = sorted(map(_volts, given.items(2, 2) if given.is_list else [given] * 2))
-    return lambda band: Impulses(
-        *shape(high, band),
-        rate=min(rate / band.sample_rate, 1.0),
+    rate = fields["rate"].quantity("Hz", 0, 10 / duration)
+    low, high = _volts_range(fields["amplitude"])
+    return lambda band: replace(
+        shape(high, band), rate=min(rate / band.sample_rate, 1.0), smallest_gain=low / high
+    )
+
+
+def _periodic(entry: Located) -> Component:
+    fields, duration, shape = _impulse_shape(entry, "rate", jitter=0)
+    rate = fields["rate"].quantity("Hz", 1e-3, 10 / duration)
+    jitter = fields["jitter"].quantity("s", 0, _MAX_JITTER / rate)
+    low, high = _volts_range(fields["amplitude"])
+    return lambda band: replace(
+        shape(high, band),
+        rate=checks.number("the rate of periodic impulses", rate, 0, band.sample_rate)
+        / band.sample_rate,
         smallest_gain=low / high,
+        jitter=jitter * band.sample_rate,
+        carrier=band.center_frequency / band.sample_rate,
     )
 
 
@@ -140,6 +176,7 @@ _KINDS = {
     "regions": _regions,
     "synchronous": _synchronous,
     "impulses": _impulses,
+    "periodic": _periodic,
     "interferer": _interferer,
 }
 

@@ -140,7 +140,7 @@ class Noise(Scalable):
 
     @property
     def _has_random_impulses(self) -> bool:
-        return any(isinstance(each, Impulses) and each.rate for each in self._sources)
+        return any(isinstance(each, Impulses) and each.is_random for each in self._sources)
 
     def _of_sources(self, sources: Sequence[Source]) -> Noise:
         """Others in place of its own, at the same gain. `variance` stays that of the whole."""

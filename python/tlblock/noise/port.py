@@ -98,7 +98,10 @@ def _impulses(appliance: Appliance, source: Impulses, band: Band) -> Iterator[di
         high = shape["amplitude"]
         if high > _LEAST_VOLTS:
             amplitude = [max(high * source.smallest_gain, _LEAST_VOLTS), high]
-            yield {"type": "impulses", "rate": rate, **shape, "amplitude": amplitude}
+            timing: dict[str, Any] = {"type": "impulses", "rate": rate}
+            if source.jitter is not None:
+                timing |= {"type": "periodic", "jitter": source.jitter / band.sample_rate}
+            yield {**timing, **shape, "amplitude": amplitude}
 
 
 def _heard(
@@ -116,7 +119,7 @@ def _heard(
             envelope += np.abs(np.fft.ifft(sent * np.fft.fft(np.abs(row) ** 2, size)))
         else:
             envelope += np.abs(np.fft.ifft(sent * response)) ** 2
-    energies = gains * (sent[0].real if source.is_burst else np.abs(sent) ** 2)
+    energies = gains * (source.energies(size) if source.is_burst else np.abs(sent) ** 2)
     first, last = _arrival(envelope)
     length = int(min(last + 1 - first, longest, band.sample_rate))
     finer = size // _BINS
@@ -125,6 +128,12 @@ def _heard(
         "amplitude": float(np.sqrt(energies.mean() / length)),
         "duration": length / band.sample_rate,
         "spectrum": _spectrum(coarse / length, band),
+        # One waveform that repeated would make lines, which bursts of noise do not.
+        **(
+            {"waveform": "noise"}
+            if source.is_burst and (source.jitter is not None or len(source.colour))
+            else {}
+        ),
     }
 
 

@@ -5,6 +5,14 @@ from typing import Any
 
 import numpy as np
 
+# A periodic impulse is placed to 1/64 of a sample, which leaves an error below −36 dB; a very long
+# one more coarsely, so that its copies stay within this many samples.
+_FRACTIONS, _MOST_DELAYED = 64, 1 << 22
+# Room at either end for a fractional delay's ringing.
+_DELAY_PAD = 16
+# Lines that are closer than this, in cycles per sample, are taken as a smooth spectrum.
+_CLOSEST_LINES = 2.0**-20
+
 
 def _power_spectrum(taps: np.ndarray, bins: int) -> np.ndarray:
     """|H|² averaged over each of `bins` bins, so that narrow peaks keep their power."""
@@ -46,33 +54,78 @@ class Impulses:
     phases: np.ndarray = field(default_factory=lambda: np.zeros(0))
     rate: float = 0.0
     smallest_gain: float = 1.0
+    #: A filter of unit energy through which a burst passes. The waveform ends in zeros for it.
+    colour: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    #: In samples. With one, even of 0, the arrivals at `rate` are periodic.
+    jitter: float | None = None
+    #: The band's centre, in cycles per sample.
+    carrier: float = 0.0
+
+    @property
+    def is_random(self) -> bool:
+        return self.rate > 0 and self.jitter is None
 
     def add_to(self, model: Any) -> None:
-        model.add_impulses(self.waveform, self.is_burst, self.phases, self.rate, self.smallest_gain)
+        delayed = [self.waveform] if self.jitter is None or self.is_burst else self._delayed()
+        model.add_impulses(
+            delayed[0], self.is_burst, self.phases, self.rate, self.smallest_gain, self.colour
+        )
+        if self.jitter is not None:
+            model.make_last_periodic(delayed, self.jitter, self.carrier)
+
+    def _delayed(self) -> list[np.ndarray]:
+        padded = np.pad(self.waveform, _DELAY_PAD)
+        # An odd length has no bin at half the rate, which a delay would weaken.
+        padded = np.pad(padded, (0, 1 - len(padded) % 2))
+        count = int(np.clip(_MOST_DELAYED // len(padded), 1, _FRACTIONS))
+        spectrum, turns = np.fft.fft(padded), -2j * np.pi * np.fft.fftfreq(len(padded))
+        return [np.fft.ifft(spectrum * np.exp(turns * k / count)) for k in range(count)]
+
+    def _mean_gain(self, exponent: int) -> float:
+        spread = -exponent * np.log(self.smallest_gain)
+        return float(-np.expm1(-spread) / spread) if spread else 1.0
+
+    def _lines(self, bins: int) -> np.ndarray:
+        """What the spectrum gains and loses because one waveform repeats. The share that jitter
+        leaves coherent, exp(−(2πfσ)²), gathers at the multiples of the rate."""
+        if self.jitter is None or self.is_burst or self.rate < _CLOSEST_LINES:
+            return np.zeros(bins)
+        finer = max(16 * len(self.waveform), 4096) // bins + 1 | 1
+        cycles = np.fft.fftfreq(bins * finer)
+        coherent = np.abs(np.fft.fft(self.waveform, len(cycles))) ** 2 * self._mean_gain(1) ** 2
+        coherent *= self.rate * np.exp(-((2 * np.pi * self.jitter * (cycles + self.carrier)) ** 2))
+        lines = np.arange((0.5 - self.carrier) % self.rate - 0.5, 0.5, self.rate)
+        powers = self.rate * np.interp(lines, cycles, coherent, period=1)
+        gained = np.bincount(np.round(lines * bins).astype(int) % bins, powers * bins, bins)
+        return np.asarray(gained - np.roll(coherent, finer // 2).reshape(bins, finer).mean(axis=1))
 
     def spectra(self, slots: int, bins: int, period: float) -> np.ndarray:
         power = np.abs(self.waveform) ** 2
         if not power.any():
             return np.zeros((slots, bins))
-        spread = -2 * np.log(self.smallest_gain)
-        mean_square_gain = -np.expm1(-spread) / spread if spread else 1.0
-        variances = np.full(slots, self.rate * mean_square_gain * power.sum())
+        variances = np.full(slots, self.rate * self._mean_gain(2) * power.sum())
         for phase in self.phases:
             slot = ((phase + np.arange(len(power)) / period) * slots).astype(int) % slots
             variances += np.bincount(slot, power, slots) * slots / period
-        return np.outer(variances, self.energies(bins) / power.sum())
+        smooth = np.outer(variances, self.energies(bins) / power.sum())
+        return np.asarray(np.maximum(smooth + self._lines(bins), 0))
 
     def energies(self, bins: int) -> np.ndarray:
         """The spectrum of the strongest one, in FFT order. Its mean is the energy."""
-        if self.is_burst:
-            return np.full(bins, np.sum(np.abs(self.waveform) ** 2))
-        return _power_spectrum(self.waveform, bins)
+        if not self.is_burst:
+            return _power_spectrum(self.waveform, bins)
+        energy = np.sum(np.abs(self.waveform) ** 2)
+        if not len(self.colour):
+            return np.full(bins, energy)
+        return np.asarray(energy * _power_spectrum(self.colour, bins))
 
     def draw(self, rng: np.random.Generator, real: bool) -> np.ndarray:
         """One of the strongest, as the generator makes them."""
         values = rng.standard_normal((len(self.waveform) if self.is_burst else 1, 2))
         factors = values[:, 0] if real else values.view(complex)[:, 0] * np.sqrt(0.5)
         drawn = self.waveform * (factors if self.is_burst else factors / np.abs(factors))
+        if len(self.colour):
+            drawn = np.convolve(drawn, self.colour)[: len(drawn)]
         return np.asarray(drawn.real if real else drawn)
 
 
@@ -85,12 +138,19 @@ class KnownImpulses(Impulses):
     def spectra(self, slots: int, bins: int, period: float) -> np.ndarray:
         """Each bin has the variance at another instant of its slot, so that a mean over the bins
         is also one over time."""
-        variances, length = np.zeros(slots * bins), len(self.waveform)
+        variances = np.zeros(slots * bins)
+        length = len(self.waveform) - max(len(self.colour) - 1, 0)
         if not self.is_burst:
             return variances.reshape(slots, bins)
         # Seeded by the source, so that two of them strike independently.
         rng = np.random.default_rng([length, int(self.rate * 2**62)])
-        cells = np.repeat(np.arange(slots * bins), rng.poisson(self.rate * length, slots * bins))
+        if self.jitter is None:
+            counts = rng.poisson(self.rate * length, slots * bins)
+        else:
+            counts = (self.rate * length + rng.permutation(slots * bins) / (slots * bins)).astype(
+                int
+            )
+        cells = np.repeat(np.arange(slots * bins), counts)
         variances += np.bincount(
             cells, self.smallest_gain ** rng.uniform(0, 2, len(cells)), slots * bins
         )
@@ -98,7 +158,7 @@ class KnownImpulses(Impulses):
         instants = np.add.outer(np.arange(slots), within).ravel() / slots
         for phase in self.phases:
             variances += np.ceil(length / period - (instants - phase) % 1)
-        return variances.reshape(slots, bins) * float(np.mean(np.abs(self.waveform) ** 2))
+        return variances.reshape(slots, bins) * float(np.mean(np.abs(self.waveform[:length]) ** 2))
 
 
 @dataclass(frozen=True)

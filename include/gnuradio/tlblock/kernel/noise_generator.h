@@ -27,6 +27,15 @@ struct noise_model {
         //! Random arrivals per sample. Each has a random sign or carrier phase, and a gain whose
         //! logarithm is uniform between those of `smallest_gain` and 1.
         double rate, smallest_gain;
+        //! A filter through which a burst passes; empty for none. The burst is cut off where the
+        //! waveform ends, so that should end in zeros.
+        std::vector<cfloat> colour = {};
+        //! If there are any, the arrivals are periodic at `rate` and keep their sign. These are the
+        //! waveform, delayed by equally spaced fractions of a sample from 0.
+        std::vector<std::vector<cfloat>> periodic = {};
+        //! Of periodic arrivals: the standard deviation of each one's time, in samples; and the
+        //! band's centre in cycles per sample, which turns each one's phase.
+        double jitter = 0, carrier = 0;
     };
 
     struct tone {

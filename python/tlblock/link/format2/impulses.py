@@ -56,6 +56,8 @@ class Exposure:
     """A path's rare impulses, against frames on a grid. `path` is what is left without them.
 
     Those that come more than once a block are not rare, nor are those that follow the mains.
+    Periodic ones that come more than once a frame strike every frame alike, so they stay too.
+    Slower ones are counted as if at random, which errs towards frames that are struck twice.
     """
 
     def __init__(self, path: Path, grid: Grid) -> None:
@@ -64,7 +66,10 @@ class Exposure:
         rare = [
             each
             for each in sources
-            if isinstance(each, Impulses) and 0 < each.rate * grid.period < self._ratio
+            if isinstance(each, Impulses)
+            and 0
+            < each.rate * grid.period * (1 if each.is_random else grid.most_blocks)
+            < self._ratio
         ]
         usual = [each for each in sources if not any(each is other for other in rare)]
         self.path = replace(path, noise=path.noise._of_sources(usual))
