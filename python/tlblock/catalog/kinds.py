@@ -5,32 +5,45 @@ from pathlib import Path
 from typing import Any
 
 from ..formats import touchstone
+from ..formats.containers import container_of, readable_container
 from ..formats.measurement import is_measurement
 from ..model.channel import Channel
 from ..model.matrix import ChannelMatrix
 from ..model.storage import MATRIX_VERSION
 from ..networks import presets
 from ..networks.network import Network
-from ..support.archives import has_array
+from ..support.archives import array_names
 from ..support.files import PathLike
 
 Spec = PathLike | Channel | ChannelMatrix
 
 
+def _is_preset(spec: Spec) -> bool:
+    return isinstance(spec, str) and presets.is_preset(spec)
+
+
 def load_network(spec: PathLike) -> Network | None:
     """The wiring that `spec` names, or None if it is some other kind of CHANNEL."""
-    if isinstance(spec, str) and presets.is_preset(spec):
-        return presets.preset_network(spec)
+    if _is_preset(spec):
+        return presets.preset_network(str(spec))
+    readable_container(spec, str(spec))
     is_network = Path(spec).suffix.lower() in (".yml", ".yaml") and Path(spec).exists()
     return Network.load(spec) if is_network else None
 
 
 def is_measured(spec: Spec) -> bool:
-    return not isinstance(spec, (Channel, ChannelMatrix)) and is_measurement(spec)
+    if isinstance(spec, (Channel, ChannelMatrix)) or _is_preset(spec):
+        return False
+    return is_measurement(spec)
 
 
 def is_touchstone(spec: Spec) -> bool:
-    return is_measured(spec) and bool(touchstone.SUFFIX.fullmatch(Path(str(spec)).suffix))
+    path = Path(str(spec))
+    return (
+        is_measured(spec)
+        and bool(touchstone.SUFFIX.fullmatch(path.suffix))
+        and not container_of(path)
+    )
 
 
 def is_matrix(spec: Spec) -> bool:
@@ -44,9 +57,7 @@ def is_matrix(spec: Spec) -> bool:
         return network.has_ports
     if is_touchstone(spec) and Path(spec).exists():
         return touchstone.read_scattering(spec).ports > 2
-    return not (isinstance(spec, str) and presets.is_preset(spec)) and has_array(
-        spec, MATRIX_VERSION
-    )
+    return not _is_preset(spec) and MATRIX_VERSION in array_names(spec)
 
 
 def choice_for(spec: Spec, specs: Iterable[Spec], choice: dict[str, Any]) -> dict[str, Any]:

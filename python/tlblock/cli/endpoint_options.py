@@ -8,14 +8,14 @@ from typing import Any
 
 from ..flowgraphs.endpoints import Endpoint, RecordingSink, RecordingSource, Source
 from ..flowgraphs.radio_endpoints import RadioEnd, RadioSource
-from ..formats.recording_reader import STEREO_AS_IQ, open_recording
+from ..formats.recording_reader import STEREO_AS_IQ
 from ..formats.sample_formats import SampleFormat
 from ..link.passband import Passband
 from ..radios.blocks import radio_sink, radio_source, split_radio
 from ..support import checks
 from ..support.units import format_quantity
 from .quantities import quantity
-from .recording_options import agreed_center, print_warnings, refuse_retuning
+from .recording_options import agreed_center, open_argument, print_warnings, refuse_retuning
 from .scheme_options import read_range
 
 WHERE = "a recording, usrp:ARGS or hackrf[:SERIAL]"
@@ -153,12 +153,7 @@ def _open_source(
         _check_bandwidth(args, False, planned)
         rate = rate or _default_rate(args, False, planned)
         return RadioSource(radio_source(args.source, rate, center, quantity(args, "rx_gain", "dB")))
-    recording = open_recording(
-        args.source,
-        sample_rate=rate,
-        sample_format=args.source_format,
-        channel_index=args.source_index,
-    )
+    recording = open_argument(args, "source", rate)
     refuse_retuning(recording)
     print_warnings(recording.warnings)
     _check_bandwidth(args, recording.is_real, planned)

@@ -176,7 +176,7 @@ def _warnings(
         warnings.append(
             f"finding the mains takes {FEWEST_CYCLES} cycles; with one or more, --mains is taken as exact."
         )
-    if meter.clipped and recording.sample_format.kind != "f":
+    if meter.clipped and recording.sample_format.kind != "f" and not recording.is_volts:
         warnings.append(
             f"{meter.clipped} samples are at full scale, so the impulses may be larger."
         )

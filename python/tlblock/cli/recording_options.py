@@ -2,6 +2,7 @@
 
 import argparse
 import copy
+import dataclasses
 import sys
 from collections.abc import Iterable
 from typing import Any
@@ -24,13 +25,13 @@ def add_input(parser: argparse.ArgumentParser, name: str, summary: str) -> None:
     """Add a positional recording, with `--NAME-format` and `--NAME-index`."""
     label = name.upper()
     parser.add_argument(
-        name, metavar=label, help=f"{summary}: SigMF, WAV, raw or an oscilloscope's file"
+        name, metavar=label, help=f"{summary}: SigMF, WAV, raw, an array or an oscilloscope's file"
     )
     parser.add_argument(
         f"--{name}-format",
         metavar="FORMAT",
         help=f"of a raw {label}: cf32, cs16, cs8, f32 ... (default: its extension); "
-        "iq reads stereo WAV as I and Q",
+        "iq reads stereo WAV or an array's pairs as I and Q",
     )
     parser.add_argument(
         f"--{name}-index",
@@ -41,6 +42,28 @@ def add_input(parser: argparse.ArgumentParser, name: str, summary: str) -> None:
     )
 
 
+def open_argument(
+    args: argparse.Namespace, name: str, rate: float | None, channel_count: int | None = None
+) -> Recording:
+    """The recording NAME. Where its messages name an argument, they get the option's name."""
+
+    def with_options(text: str) -> str:
+        text = text.replace("`sample_format`", f"--{name}-format")
+        return text.replace("`channel_index`", f"--{name}-index")
+
+    try:
+        recording = open_recording(
+            getattr(args, name),
+            sample_rate=rate,
+            sample_format=getattr(args, f"{name}_format"),
+            channel_index=getattr(args, f"{name}_index"),
+            channel_count=channel_count,
+        )
+    except ValueError as error:
+        raise ValueError(with_options(str(error))) from None
+    return dataclasses.replace(recording, warnings=tuple(map(with_options, recording.warnings)))
+
+
 def open_input(
     args: argparse.Namespace,
     name: str,
@@ -49,13 +72,7 @@ def open_input(
     channel_count: int | None = None,
 ) -> Recording:
     """Open the recording that `add_input` declared, and print its warnings."""
-    recording = open_recording(
-        getattr(args, name),
-        sample_rate=quantity(args, "sample_rate", "Hz"),
-        sample_format=getattr(args, f"{name}_format"),
-        channel_index=getattr(args, f"{name}_index"),
-        channel_count=channel_count,
-    )
+    recording = open_argument(args, name, quantity(args, "sample_rate", "Hz"), channel_count)
     if not may_retune:
         refuse_retuning(recording)
     print_warnings(recording.warnings)

@@ -189,7 +189,8 @@ class RecordingSource(Source):
     def status(self) -> dict[str, Any]:
         meter = self._stage.meter
         # Samples that go beyond full scale were not clipped there.
-        clipped = meter.clipped if meter.peak < _MOST_CONVERTED else 0
+        can_clip = meter.peak < _MOST_CONVERTED and not self.recording.is_volts
+        clipped = meter.clipped if can_clip else 0
         return {**meter.status(), "clipped": clipped, "overflows": 0}
 
 

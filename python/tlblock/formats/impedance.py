@@ -8,9 +8,7 @@ import numpy as np
 from ..support.files import PathLike
 from ..support.units import parse_quantity
 from . import touchstone
-from .matlab import read_variables
-from .matlab_traces import matlab_traces
-from .table_traces import read_traces
+from .array_traces import file_traces
 from .traces import Quantity, Trace, choose, in_rising_order, split_unit
 
 _REFERENCES = ("z0", "system z0", "reference impedance", "system impedance", "port impedance")
@@ -40,8 +38,7 @@ def read_impedance(path: PathLike, trace: str | None = None) -> tuple[np.ndarray
         return *touchstone.read_impedance(path, port), f"port {port or 1}"
     try:
         wanted, unit = split_unit(trace)
-        is_matlab = suffix == ".mat"
-        traces = matlab_traces(read_variables(path), unit) if is_matlab else read_traces(path, unit)
+        traces = file_traces(path, unit)
         kinds = [Quantity.IMPEDANCE, Quantity.REFLECTION]
         [chosen] = choose(traces, wanted, kinds, "the key 'trace'")
         if not chosen.has_phase:

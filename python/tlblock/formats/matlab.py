@@ -1,18 +1,15 @@
-"""MATLAB files: measurements in, and channels in and out."""
+"""Measurements from files of arrays, and channels to and from MATLAB."""
 
-import io
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from ..model import storage
 from ..model.channel import Channel, require_channel
 from ..model.measured import Impulses, Sweeps
-from ..support import checks, limits
+from ..support import checks
 from ..support.files import PathLike, atomic_write
+from .array_traces import as_workspace, read_variables, response_traces
 from .matlab_traces import matlab_traces, setting
 from .responses import response_of
 from .traces import split_unit
@@ -31,21 +28,6 @@ def export_mat(channel: Channel, path: PathLike) -> None:
     arrays["delay"] = float(channel.delay)
     with atomic_write(path) as temporary, open(temporary, "wb") as file:
         savemat(file, arrays)
-
-
-def read_variables(path: PathLike) -> dict[str, np.ndarray]:
-    reader = Path(__file__).with_name("matlab_reader.py")
-    with open(path, "rb") as file:
-        command = [sys.executable, "-W", "ignore", str(reader), str(3 * limits.MAX_COEFFICIENTS)]
-        done = subprocess.run(command, stdin=file, capture_output=True)
-    if done.returncode:
-        said = done.stderr.decode(errors="replace").splitlines() if done.returncode == 1 else []
-        if said and said[-1].startswith("missing "):
-            module = said[-1].split()[1]
-            raise ModuleNotFoundError(f"No module named {module!r}", name=module)
-        raise ValueError(said[-1] if said else "it is truncated, corrupt or not a MATLAB file")
-    with np.load(io.BytesIO(done.stdout), allow_pickle=False) as arrays:
-        return {str(name): arrays[f"arr_{n}"] for n, name in enumerate(arrays["arr_0"], 1)}
 
 
 def _exported(variables: dict[str, np.ndarray]) -> Channel:
@@ -69,6 +51,12 @@ def read_mat(
         if trace is not None:
             raise ValueError("it is a whole channel, with no traces to choose from")
         return _exported(variables), "", None
+    wanted, unit = split_unit(trace)
+    # numpy.savez calls an array that was given no name arr_0.
+    if variables.keys() in ({""}, {"arr_0"}):
+        traces = response_traces(next(iter(variables.values())), unit)
+        return *response_of(traces, wanted, minimum_phase), None
+    variables = as_workspace(variables)
 
     def scalar(role: str) -> float | None:
         values = setting(variables, role)
@@ -77,7 +65,6 @@ def read_mat(
     phases = setting(variables, "phases")
     if phases is not None and np.abs(phases).max(initial=0) > 1:
         raise ValueError("its mains phases must be in cycles, from 0 to 1")
-    wanted, unit = split_unit(trace)
     measured, note = response_of(matlab_traces(variables, unit), wanted, minimum_phase, phases)
     if isinstance(measured, Impulses):
         rate = measured.sample_rate or scalar("sample_rate")

@@ -3,27 +3,30 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
 from ..model.channel import Channel
 from ..model.matrix import ChannelMatrix
 from ..model.measured import Impulses, Sweeps
 from ..model.sampling import TOLERANCE_DB
-from ..support import checks, limits
-from ..support.files import PathLike
+from ..support import checks
+from ..support.archives import array_names
+from ..support.files import PathLike, require_plain_file
 from . import touchstone
-from .instrument_tables import is_frequency_axis, label_blocks
+from .arrays import array_container
+from .containers import NPZ, readable_container
 from .matlab import read_mat
 from .recording_reader import same_rate
 from .responses import response_of
-from .table_traces import TABLE_SUFFIXES, read_traces, traces_of
-from .text_table import Table
-from .traces import Quantity, Trace, split_unit
+from .table_traces import TABLE_SUFFIXES, read_traces
+from .traces import split_unit
 
 
 def is_measurement(path: PathLike) -> bool:
+    if container := array_container(path):
+        # Our own files are archives too, and their reader reports one that is damaged.
+        names = array_names(path) if container is NPZ else None
+        return names is None or bool(names) and not any(n.endswith("_version") for n in names)
     suffix = Path(path).suffix.lower()
-    return suffix in (*TABLE_SUFFIXES, ".npy", ".mat") or bool(touchstone.SUFFIX.fullmatch(suffix))
+    return suffix in (*TABLE_SUFFIXES, ".mat") or bool(touchstone.SUFFIX.fullmatch(suffix))
 
 
 def _ports_of(trace: str | None, ports: str | None) -> str | None:
@@ -39,37 +42,6 @@ def _ports_of(trace: str | None, ports: str | None) -> str | None:
     return f"{sender},{receiver}"
 
 
-def _array(path: PathLike, unit: str) -> list[Trace]:
-    try:
-        # Mapped, so that a header cannot ask for memory; objects, which need pickle, are refused.
-        array = np.lib.format.open_memmap(path, mode="r")
-    except Exception as error:  # NumPy's header parser raises many types.
-        raise ValueError(f"it is truncated, corrupt or not an array of numbers ({error})") from None
-    checks.integer("the number of values", array.size, 1, limits.MAX_COEFFICIENTS)
-    if array.dtype.names and array.ndim == 1:
-        names = list(array.dtype.names)
-        fields = [checks.numeric_array(name, array[name], 1) * np.float64(1) for name in names]
-        return traces_of(label_blocks([Table(names, fields)], unit))
-    rows = checks.numeric_array("the array", np.atleast_2d(array), 2).astype(complex)
-    for columns in (rows, rows.T):
-        first = columns[:, 0]
-        if columns.shape[1] > 1 and is_frequency_axis(first) and columns.imag.any():
-            return traces_of(label_blocks([Table([], list(columns.T))]))
-        rises = len(first) > 4 and not first.imag.any() and np.all(np.diff(first.real) > 0)
-        if columns.shape[1] > 1 and (is_frequency_axis(first) or (rises and columns.shape[1] <= 3)):
-            raise ValueError(
-                "it starts with what looks like an axis, and the columns are ambiguous: save "
-                "taps alone, frequencies in Hz beside complex values, or a structured array"
-            )
-    rows = rows.T if rows.shape[1] == 1 else rows
-    checks.integer("the number of mains phases", len(rows), 1, limits.MAX_PIECES)
-    names = [f"row {number + 1}" for number in range(len(rows))]
-    return [
-        Trace(name, Quantity.TRANSMISSION, row, sources=(name,), form="numbers", family="row")
-        for name, row in zip(names, rows)
-    ]
-
-
 def load_measurement(
     path: PathLike,
     *,
@@ -82,7 +54,7 @@ def load_measurement(
     ports: str | None = None,
     minimum_phase: bool = False,
 ) -> Channel:
-    """The channel in a Touchstone, CSV, .npy or .mat file; docs/measurements.md has the layouts.
+    """The channel in a Touchstone, CSV, NumPy, MATLAB or HDF5 file; docs/measurements.md has the layouts.
 
     Args:
         sample_rate, center_frequency: In Hz; by default they suit the measured band.
@@ -99,23 +71,28 @@ def load_measurement(
     if center_frequency is not None:
         checks.number("center_frequency", center_frequency, 0)
     checks.number("tolerance_db", tolerance_db, -100, 0)
+    require_plain_file(path)
+    readable_container(path, str(path))
     if not is_measurement(path):
-        raise ValueError(f"{path} must end in .s2p, .ts, .npy, .mat or {', '.join(TABLE_SUFFIXES)}")
+        raise ValueError(
+            f"{path} must end in .s2p, .ts, .npy, .npz, .mat, .h5 or {', '.join(TABLE_SUFFIXES)}"
+        )
     suffix = Path(path).suffix.lower()
     measured: Channel | Sweeps | Impulses
-    is_touchstone = touchstone.SUFFIX.fullmatch(suffix)
+    has_arrays = array_container(path)
+    is_touchstone = touchstone.SUFFIX.fullmatch(suffix) and not has_arrays
     if is_touchstone:
         # It names the file in its own errors.
         measured, note = touchstone.read_transmission(path, _ports_of(trace, ports))
     try:
         if ports is not None and not is_touchstone:
             raise ValueError("only a Touchstone file has ports; choose with --trace")
-        if suffix == ".mat":
+        if has_arrays:
             measured, note, stated_hz = read_mat(path, trace, minimum_phase)
             mains_hz = stated_hz if mains_hz is None else mains_hz
         elif not is_touchstone:
             wanted, unit = split_unit(trace)
-            traces = _array(path, unit) if suffix == ".npy" else read_traces(path, unit)
+            traces = read_traces(path, unit)
             measured, note = response_of(traces, wanted, minimum_phase)
         if isinstance(measured, Channel):
             require_rate(measured, sample_rate)

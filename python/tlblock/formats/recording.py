@@ -37,7 +37,7 @@ class Tuning(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Recording:
-    """A recording and a choice of one channel, from `open_recording`. It holds no file open.
+    """A recording and a choice of one channel, from `open_recording`.
 
     Attributes:
         files: Every file that it is read from; the first names it in messages.
@@ -46,8 +46,9 @@ class Recording:
         metadata: The SigMF metadata, if it has any.
         retunes: Each later change of the centre frequency.
         center_rounding: How far off, in Hz, a centre frequency that comes from a name may be.
-        rate_rounding: The same for a rate that comes from rounded times.
+        rate_rounding: The same for a rate that comes from a name or from rounded times.
         channel_names: What the file calls its channels, if it names them.
+        is_volts: Whether its samples are measured values, which have no full scale.
         warnings: Flaws that were passed over, each as a sentence that names the file.
     """
 
@@ -65,6 +66,7 @@ class Recording:
     center_rounding: float = 0.0
     rate_rounding: float = 0.0
     channel_names: tuple[str, ...] = ()
+    is_volts: bool = False
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -213,6 +215,7 @@ def in_memory(files: tuple[Path, ...], columns: Sequence[Samples], **fields: Any
         spans=[Span(0, len(frames))],
         sample_format=SampleFormat("f", 32, is_real),
         channel_count=len(columns),
+        is_volts=True,
         **fields,
     )
 

@@ -8,16 +8,24 @@ from pathlib import Path
 
 from ..support import checks
 from ..support.files import PathLike
+from .array_recording import open_arrays
+from .arrays import array_container
+from .containers import SCOPE, WAV, readable_container
 from .file_meta import find_file_meta, open_file_meta
 from .recording import MAX_CHANNELS, Recording, Span, count_frames, regular_file_size
 from .recording_names import NameFacts, read_name
 from .sample_formats import SampleFormat
 from .scope_binary import install_advice, is_scope_binary, open_scope_binary
-from .scope_table import TABLE_SUFFIXES, WHERE_SWEEPS_GO, is_text, open_scope_table
+from .scope_table import (
+    TABLE_SUFFIXES,
+    WHERE_SWEEPS_GO,
+    is_numbers_as_text,
+    is_text,
+    open_scope_table,
+)
 from .sigmf_archive import archive_suffix
 from .sigmf_files import open_sigmf_archive, open_sigmf_pair, pair_paths
 from .wav import open_wav
-from .wav_chunks import is_wav
 
 STEREO_AS_IQ = "iq"
 
@@ -30,13 +38,13 @@ def open_recording(
     channel_index: int = 0,
     channel_count: int | None = None,
 ) -> Recording:
-    """Open a recording: SigMF, WAV, raw, GNU Radio's with headers, or an oscilloscope's.
+    """Open a recording: SigMF, WAV, raw, GNU Radio's, an oscilloscope's, or an array.
 
     Args:
         path: The file, or a SigMF recording's name without its extension.
         sample_rate: In samples per second, for a recording that does not state it.
         sample_format: For a raw file, in place of its extension: "cf32", "cs16", "cs8", "f32" or
-            any SigMF data type. For WAV, "iq" reads left and right as I and Q.
+            any SigMF data type. "iq" reads a WAV's left and right, or an array's pairs, as I and Q.
         channel_index: Which of several channels to read, from 0.
         channel_count: How many channels a raw file interleaves. Other files state their own.
 
@@ -49,7 +57,14 @@ def open_recording(
     if channel_count is not None:
         channel_count = checks.integer("the number of channels", channel_count, 1, MAX_CHANNELS)
     name = read_name(path)
-    if path.suffix.lower() == ".wav" or (path not in pair_paths(path) and is_wav(path)):
+    pair = pair_paths(path)
+    # SigMF's metadata vouches for its data, whatever that starts with.
+    is_sigmf = archive_suffix(path) or (path in pair and pair[0].exists())
+    container = None if is_sigmf else readable_container(path, str(path))
+    # Under an array's name, a file with no array's header is raw only if its format is stated.
+    if not is_sigmf and path.is_file() and (container or not stated) and array_container(path):
+        recording, stated = open_arrays(path, stated, as_iq, channel_index), None
+    elif container is WAV or (path.suffix.lower() == ".wav" and not container):
         may_be_iq = not (stated or channel_index or name.is_iq is False)
         recording = open_wav(
             path, as_iq=as_iq or (None if may_be_iq else False), channel_index=channel_index
@@ -57,7 +72,11 @@ def open_recording(
         if may_be_iq and name.is_iq and recording.is_real and recording.channel_count == 2:
             recording = open_wav(path, as_iq=True, channel_index=0)
     elif as_iq:
-        raise ValueError(f"the format {STEREO_AS_IQ!r} is for stereo WAV files, not {path}")
+        raise ValueError(
+            f"the format {STEREO_AS_IQ!r} is for stereo WAV files and arrays, not {path}"
+        )
+    elif container is SCOPE:
+        recording = open_scope_binary(path, channel_index)
     else:
         recording = _open_other(path, stated, name, channel_index, channel_count or 1)
     if channel_count not in (None, recording.channel_count):
@@ -102,7 +121,11 @@ def _with_name(recording: Recording, name: NameFacts) -> Recording:
         recording = dataclasses.replace(
             recording, center_frequency=name.center_frequency, center_rounding=name.center_rounding
         )
-    return dataclasses.replace(recording, sample_rate=rate or name.sample_rate)
+    if rate or not name.sample_rate:
+        return recording
+    return dataclasses.replace(
+        recording, sample_rate=name.sample_rate, rate_rounding=name.rate_rounding
+    )
 
 
 def _open_other(
@@ -116,6 +139,8 @@ def _open_other(
         return open_file_meta(*files, channel_index)
     suffix = path.suffix.lower()
     if suffix in TABLE_SUFFIXES and path.is_file() and (not stated or is_text(path)):
+        return open_scope_table(path, channel_index)
+    if path not in pair and not pair[0].exists() and is_numbers_as_text(path):
         return open_scope_table(path, channel_index)
     if is_scope_binary(path, may_guess=not stated):
         return open_scope_binary(path, channel_index)

@@ -1,6 +1,7 @@
 """Oscilloscopes' binary files, through RigolWFM, with checks of what that library passes over."""
 
 import contextlib
+import importlib.metadata
 import io
 import re
 import struct
@@ -16,6 +17,8 @@ from .scope_times import rate_of_interval
 _SUFFIXES = (".wfm", ".trc", ".isf", ".wvf")
 # Keysight, Rigol, and the XML of Rohde & Schwarz.
 _BIN_OPENING = re.compile(rb"AG(01|03|10)|RG0[13]|<\?xml")
+# Before this, Tektronix's I and Q are read as two real channels.
+_OLDEST, _REQUIREMENT = (1, 6), "RigolWFM>=1.6"
 _OPENING_BYTES = 8192  # as far as the library looks
 _IS_SPECTRUM = "it is a spectrum, not a recording; export the channel itself"
 
@@ -45,6 +48,10 @@ def open_scope_binary(path: Path, channel_index: int) -> Recording:
         from RigolWFM.wfm import Wfm
     except ImportError:
         raise ValueError(f"{path} is an oscilloscope's file; {install_advice()}") from None
+    if _is_too_old():
+        raise ValueError(
+            f"{path} is an oscilloscope's file, and RigolWFM is too old; {install_advice()}"
+        )
     try:
         doubts = _check_header(header)
         # The library prints its own complaints, and lets any exception of its parsers through.
@@ -68,11 +75,18 @@ def open_scope_binary(path: Path, channel_index: int) -> Recording:
     )
 
 
+def _is_too_old() -> bool:
+    versions = (each.version for each in importlib.metadata.distributions(name="RigolWFM"))
+    return any(
+        tuple(map(int, re.findall(r"\d+", each)[:2])) < _OLDEST for each in list(versions)[:1]
+    )
+
+
 def install_advice() -> str:
     """How to get the library."""
     from tlblock_launcher.installation import install_command
 
-    return f"reading one needs the extra `scopes`: {install_command('RigolWFM')}"
+    return f"reading one needs the extra `scopes`: {install_command(_REQUIREMENT)}"
 
 
 def _header_file(path: Path) -> Path:

@@ -70,6 +70,13 @@ def is_text(path: Path) -> bool:
     return bool(re.search(rb"[\r\n]", opening)) and not re.search(rb"[\0-\x08\x0e-\x19]", opening)
 
 
+def is_numbers_as_text(path: Path) -> bool:
+    """Stricter than `is_text`, so that no raw samples pass: its opening ends in rows of numbers."""
+    rows = opening_bytes(path, _OPENING_BYTES).splitlines()[-9:-1]
+    is_row = re.compile(rb'[-+.,;eE"\t\d ]*\d[.,eE\d][-+.,;eE"\t\d ]*').fullmatch
+    return len(rows) == 8 and all(is_row(row[:200]) for row in rows) and is_text(path)
+
+
 def open_scope_table(path: Path, channel_index: int) -> Recording:
     """Read the whole table. Its channels are the columns that follow the time."""
     files = _files(path)
@@ -209,7 +216,7 @@ def _time_base(
                 f"rows are missing or out of order after sample {first.values[jumps[0]]:g}"
             )
     elif len(columns) > 1 and _rises(first.values):
-        axis, rate = first, _unnamed_rate(first.values, interval)
+        axis, rate = first, unnamed_rate(first.values, interval)
         if not interval:
             doubts.append("does not name its time; the first column was read as seconds")
     else:
@@ -238,7 +245,7 @@ def _rises(values: np.ndarray) -> bool:
     return bool(rises > 20 * falls and rises > len(values) / 100)
 
 
-def _unnamed_rate(values: np.ndarray, interval: float | None) -> Rate:
+def unnamed_rate(values: np.ndarray, interval: float | None) -> Rate:
     with contextlib.suppress(ValueError):
         rate = rate_of_times(values, 1.0, interval)
         is_stated = interval and abs(rate.value * interval - 1) < 1e-3

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..support.files import PathLike
 from ..support.units import parse_quantity
+from .array_traces import file_traces
 from .column_labels import LEVEL
-from .table_traces import read_traces
 from .traces import Quantity, Trace, choose, in_rising_order, split_unit
 
 _BANDWIDTH = re.compile(
@@ -75,7 +75,7 @@ def read_spectrum(path: PathLike, trace: str | None = None) -> Spectrum:
     """
     try:
         wanted, unit = split_unit(trace)
-        traces = read_traces(path, unit)
+        traces = file_traces(path, unit)
         shown = [each for each in traces if each.values.real.max() > _BLANK_DB]
         [chosen] = choose(shown or traces, wanted, [Quantity.LEVEL], "the key 'trace'")
         assert chosen.x is not None

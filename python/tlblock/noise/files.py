@@ -23,8 +23,10 @@ def _path(entry: Located) -> Path:
         if entry.path
         else Path(entry.text())
     )
-    if not path.is_file():
+    if not path.exists():
         raise entry.error(f"there is no file {str(path)!r}")
+    if not path.is_file():
+        raise entry.error(f"{str(path)!r} is a folder, a pipe or a device, not a regular file")
     return path
 
 

@@ -1,6 +1,7 @@
 """Versioned .npz files, which are never pickled and never trusted."""
 
 import math
+import os
 import tokenize
 import zipfile
 import zlib
@@ -10,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from . import limits
-from .files import PathLike, atomic_write
+from .files import PathLike, atomic_write, require_plain_file
 
 Content = TypeVar("Content")
 
@@ -52,13 +53,15 @@ def _read_arrays(path: PathLike) -> dict[str, np.ndarray]:
     return arrays
 
 
-def has_array(path: PathLike, name: str) -> bool:
-    """False also for what is no archive; reading it will say why."""
+def array_names(path: PathLike) -> list[str]:
+    """Empty for what is no archive; reading it will say why."""
+    if not os.path.isfile(path):
+        return []
     try:
         with zipfile.ZipFile(path) as archive:
-            return f"{name}.npy" in archive.namelist()
+            return [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
     except (OSError, ValueError, *_CORRUPTION):
-        return False
+        return []
 
 
 def require_version(found: np.ndarray, version: int) -> None:
@@ -72,6 +75,7 @@ def read_archive(
     path: PathLike, kind: str, build: Callable[[dict[str, np.ndarray]], Content]
 ) -> Content:
     """What `build` makes of the file's arrays. Any fault is a ValueError that names the file."""
+    require_plain_file(path)
     try:
         return build(_read_arrays(path))
     except KeyError as error:

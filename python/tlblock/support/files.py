@@ -18,6 +18,13 @@ _COPY_BYTES = 1 << 20
 _PARTIAL_NAME = re.compile(r"\.tlblock-[0-9a-f]{12}\.partial(\.[^.]*)?")
 
 
+def require_plain_file(path: PathLike) -> None:
+    """Refuses a pipe, a device or a folder, since opening or reading one may wait for ever."""
+    if os.path.exists(path) and not os.path.isfile(path):
+        kind = "a folder" if os.path.isdir(path) else "a pipe or a device"
+        raise ValueError(f"cannot read {path}: it is {kind}, not a regular file")
+
+
 def check_writable(path: PathLike) -> Path:
     """Refuses, before any long work, an output that could not be written."""
     target = Path(os.path.realpath(path))

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 
-from .files import PathLike
+from .files import PathLike, require_plain_file
 
 MAX_TEXT_BYTES = 64 << 20
 _PIECE_BYTES = 1 << 17
@@ -51,6 +51,7 @@ def _decode(data: bytes) -> str:
 
 def read_text(path: PathLike, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text, without a byte-order mark and with every line ending as a newline."""
+    require_plain_file(path)
     try:
         with open(path, "rb") as file:
             data = file.read(max_bytes + 1)

@@ -1,0 +1,160 @@
+"""Which of a file's arrays are signals, and which way their samples run."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from .array_settings import plain_leaf
+from .column_labels import read_label
+from .instrument_tables import is_frequency_axis
+from .recording import MAX_CHANNELS
+from .scope_table import WHERE_SWEEPS_GO
+
+_PAIRS = {"i": "q", "re": "im", "real": "imag", "r": "i", "inphase": "quadrature"}
+_AXIS = re.compile(r"(t|times?|timestamps?|timeaxis|tvec)([mun]?s|sec|seconds)?")
+_COUNTER = re.compile(r"n|k|idx|index|.*dataindex")
+# Enough to tell an axis from a signal.
+_HEAD = 4096
+# Beside a signal this many times longer, a vector is a setting, a filter or a list of marks.
+_MUCH_LONGER, _SHORT = 16, 64
+
+
+class Signal(NamedTuple):
+    """One channel: `parts` is a vector, or I and Q. `array` is the name of what holds it."""
+
+    name: str
+    array: str
+    parts: tuple[np.ndarray, ...]
+    times: tuple[str, np.ndarray] | None = None
+    doubt: str = ""
+
+    @property
+    def length(self) -> int:
+        return len(self.parts[0])
+
+    @property
+    def is_real(self) -> bool:
+        return len(self.parts) == 1 and self.parts[0].dtype.kind != "c"
+
+
+def find_signals(arrays: Mapping[str, np.ndarray], as_iq: bool) -> list[Signal]:
+    """The longest first, and otherwise in the file's order."""
+    numeric = {
+        name: values.squeeze()
+        for name, values in arrays.items()
+        if values.dtype.kind in "iufc" and values.size > 1
+    }
+    vectors = {name: values for name, values in numeric.items() if values.ndim == 1}
+    times = {name: values for name, values in vectors.items() if _is_time(name, values)}
+    swept = {
+        len(values)
+        for name, values in vectors.items()
+        if read_label(name.rpartition(".")[2]).part == "frequency" and _rises(values)
+    }
+    signals: list[Signal] = []
+    partners = {name: other for name in numeric if (other := _partner(name, numeric))}
+    for name, values in numeric.items():
+        counts = values.dtype.kind != "c" and _COUNTER.fullmatch(plain_leaf(name))
+        is_swept = swept.intersection(values.shape) and len(values) not in map(len, times.values())
+        if name in times or name in partners.values() or is_swept or (counts and _rises(values)):
+            continue
+        parts = (values, numeric[partners[name]]) if name in partners else (values,)
+        for signal in _channels(name, parts, as_iq, {len(each) for each in times.values()}):
+            axes = [item for item in times.items() if len(item[1]) == signal.length]
+            axes.sort(key=lambda axis: axis[0].rpartition(".")[0] != name.rpartition(".")[0])
+            signals.append(signal._replace(times=axes[0]) if axes else signal)
+            if len(signals) > MAX_CHANNELS:
+                raise ValueError(f"it has more than the limit of {MAX_CHANNELS} channels")
+    longest = max((signal.length for signal in signals), default=0)
+    if swept and longest < max(swept):
+        raise ValueError(WHERE_SWEEPS_GO)
+    if not signals:
+        held = ", ".join(f"{name} {values.shape}".strip() for name, values in arrays.items())
+        raise ValueError(
+            f"it has no vector or matrix of samples, but {held[:300] or 'no plain arrays'}; "
+            "save one recording as a vector, outside any cell"
+        )
+    least = min(longest / _MUCH_LONGER, _SHORT)
+    return sorted((s for s in signals if s.length >= least), key=lambda signal: -signal.length)
+
+
+def _rises(values: np.ndarray) -> bool:
+    head = values[:_HEAD]
+    if head.ndim != 1 or head.dtype.kind == "c":
+        return False
+    return bool(np.all(head[1:] >= head[:-1]) and head[-1] > head[0])
+
+
+def _is_even(values: np.ndarray) -> bool:
+    """Whether it rises in even steps to its end, as no signal does."""
+    if len(values) < 8 or not _rises(values):
+        return False
+    steps = np.diff(values[:: -(-len(values) // 64)].astype(float))
+    return bool(steps.min() > 0.5 * steps.max() > 0)
+
+
+def _is_time(name: str, values: np.ndarray) -> bool:
+    leaf = name.rpartition(".")[2]
+    is_named = _AXIS.fullmatch(plain_leaf(name)) or read_label(leaf).part == "time"
+    return bool(is_named and _rises(values))
+
+
+def _partner(name: str, arrays: Mapping[str, np.ndarray]) -> str | None:
+    """The Q of an I, as in `rx_I` and `rx_Q`, `Idata` and `Qdata`, or `z.real` and `z.imag`."""
+    for word in re.finditer(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|^[IQ](?=data)", name):
+        for first in (word[0], *word[0][:1] * (word[0][1:] == "data")):
+            second = _PAIRS.get(first.lower(), "")
+            start, end = name[: word.start()], name[word.start() + len(first) :]
+            for spelled in (second, second.upper(), second.title()) if second else ():
+                other = arrays.get(start + spelled + end)
+                is_alike = other is not None and other.shape == arrays[name].shape
+                if is_alike and "c" not in (other.dtype.kind, arrays[name].dtype.kind):  # type: ignore[union-attr]
+                    return start + spelled + end
+    return None
+
+
+def _channels(
+    name: str, parts: tuple[np.ndarray, ...], as_iq: bool, timed: set[int]
+) -> Iterator[Signal]:
+    values, doubt, times = parts[0], "", None
+    label = name or "the array"
+    may_pair = len(parts) == 1 and values.dtype.kind != "c"
+    says_iq = "iq" in plain_leaf(name)
+    if (
+        may_pair
+        and values.ndim > 1
+        and 2 in values.shape
+        and (as_iq or says_iq or values.ndim == 3)
+    ):
+        axis = values.ndim - 1 - values.shape[::-1].index(2)
+        parts = tuple(np.moveaxis(values, axis, 0))
+        if not (as_iq or says_iq):
+            doubt = f"has pairs of numbers in {label}; they were read as I and Q"
+    elif may_pair and values.ndim == 1 and as_iq:
+        if len(values) % 2:
+            raise ValueError(
+                f"{label} has an odd number of values, so they are not I and Q in turn"
+            )
+        parts = values[0::2], values[1::2]
+    elif may_pair and values.ndim == 1 and says_iq:
+        doubt = f"has real numbers in {label}; if they are I and Q in turn, give `sample_format` iq"
+    if parts[0].ndim == 1:
+        yield Signal(name, name, parts, doubt=doubt)
+    if parts[0].ndim != 2:
+        return
+    rows, columns = parts[0].shape
+    is_by_rows = columns in timed if len(timed & {rows, columns}) == 1 else columns >= rows
+    parts = tuple(part if is_by_rows else part.T for part in parts)
+    first = parts[0][0]
+    has_axis = len(parts) == 1 and not first[:_HEAD].imag.any()
+    if has_axis and _is_even(first.real) and not timed:
+        times, parts = ("", first.real), (parts[0][1:],)
+    elif has_axis and len(first) > 8 and is_frequency_axis(first[:_HEAD].astype(complex)):
+        raise ValueError(WHERE_SWEEPS_GO)
+    elif may_pair and len(parts) == 1 and len(parts[0]) == 2:
+        doubt = f"has two real channels in {label}; if they are I and Q, give `sample_format` iq"
+    for number, channel in enumerate(zip(*parts)):
+        place = f"{name} {'row' if is_by_rows else 'column'} {number + 1 + bool(times)}"
+        yield Signal(place.strip(), name, channel, times, doubt)
