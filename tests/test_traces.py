@@ -247,7 +247,7 @@ def test_a_gain_without_a_phase_needs_asking_for_and_a_unit(tmp_path):
         load_channel(path)
     linear = load_channel(path, minimum_phase=True)
     savemat(path, {"f": F, "H": db(H)})
-    with pytest.raises(ValueError, match=re.escape("--trace 'H (dB)'")):
+    with pytest.raises(ValueError, match=re.escape("; H as gain (dB)'")):
         load_channel(path, minimum_phase=True)
     for channel in linear, load_channel(path, minimum_phase=True, trace="H (dB)"):
         np.testing.assert_allclose(abs(channel.response(F[15:-15])), abs(H[15:-15]), atol=5e-3)

@@ -9,7 +9,12 @@ from ..model.matrix import ChannelMatrix
 
 def add_trace_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("a measured channel, or one with ports")
-    group.add_argument("--trace", metavar="NAME", help="any unique part of a trace's name")
+    group.add_argument(
+        "--trace",
+        metavar="NAME",
+        help="any unique part of a trace's name, or what the columns are: "
+        "'1 as frequency (MHz); 2 as gain (dB); 3 as phase (deg)'",
+    )
     group.add_argument(
         "--ports",
         metavar="TX,RX",

@@ -10,11 +10,12 @@ from ..support.files import PathLike
 from .array_settings import Settings
 from .arrays import NEVER_UNPICKLED, array_container, columns_of, read_arrays
 from .containers import readable_container
-from .instrument_tables import is_frequency_axis, label_blocks
+from .instrument_tables import is_frequency_axis, label_blocks, numbered_columns
 from .matlab_traces import matlab_traces
-from .table_traces import read_traces, traces_of
-from .text_table import Table
-from .traces import Quantity, Trace
+from .table_traces import traces_of
+from .text_table import Table, read_tables
+from .trace_choice import TraceChoice
+from .traces import Quantity, Trace, UnclearColumns
 
 Variables = Mapping[str, np.ndarray]
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
@@ -44,26 +45,23 @@ def as_workspace(variables: Variables) -> dict[str, np.ndarray]:
     return workspace
 
 
-def response_traces(array: np.ndarray, unit: str) -> list[Trace]:
+def response_traces(array: np.ndarray, choice: TraceChoice) -> list[Trace]:
     """Of an array with no name, which is taps unless it starts with frequencies."""
     checks.integer("the number of values", array.size, 1, limits.MAX_COEFFICIENTS)
     if array.dtype.names and array.ndim == 1:
         names = list(array.dtype.names)
         fields = [checks.numeric_array(name, array[name], 1) * np.float64(1) for name in names]
-        return traces_of(label_blocks([Table(names, fields)], unit))
+        return traces_of(label_blocks([Table(names, fields)], choice))
+    if choice.namings:
+        return _table_traces(array, choice)
     rows = checks.numeric_array("the array", np.atleast_2d(array), 2).astype(complex)
     for columns in (rows, rows.T):
         first = columns[:, 0]
         if columns.shape[1] > 1 and is_frequency_axis(first) and columns.imag.any():
-            return traces_of(label_blocks([Table([], list(columns.T))]))
+            return traces_of(label_blocks([Table([], list(columns.T))], choice))
         rises = len(first) > 4 and not first.imag.any() and np.all(np.diff(first.real) > 0)
         if columns.shape[1] > 1 and (is_frequency_axis(first) or (rises and columns.shape[1] <= 3)):
-            if unit:
-                return _table_traces(array, unit)
-            raise ValueError(
-                "it starts with what looks like an axis, and the columns are ambiguous: save "
-                "taps alone, frequencies in Hz beside complex values, or a structured array"
-            )
+            return _table_traces(array, choice)
     rows = rows.T if rows.shape[1] == 1 else rows
     checks.integer("the number of mains phases", len(rows), 1, limits.MAX_PIECES)
     names = [f"row {number + 1}" for number in range(len(rows))]
@@ -77,10 +75,10 @@ def _rises(values: np.ndarray) -> bool:
     return len(values) > 1 and not values.imag.any() and bool(np.all(np.diff(values.real) > 0))
 
 
-def _table_traces(array: np.ndarray, unit: str) -> list[Trace]:
+def _table_traces(array: np.ndarray, choice: TraceChoice) -> list[Trace]:
     """Of a matrix whose first row or column is its axis, as of a table with no header."""
     if array.dtype.names:
-        return response_traces(array, unit)
+        return response_traces(array, choice)
     rows = checks.numeric_array("the array", np.atleast_2d(array), 2) * np.float64(1)
     rows = rows.T if len(rows) > rows.shape[1] else rows
     # A log of sweeps has the frequencies along one edge and the times along the other.
@@ -89,13 +87,16 @@ def _table_traces(array: np.ndarray, unit: str) -> list[Trace]:
         if is_stamped and _rises(log[0, 1:]) and log[0, 0] in (0, log[0, 1]):
             rows = log[:, 1:]
             break
-    rows = rows if _rises(rows[0]) or not _rises(rows[:, 0]) else rows.T
-    if len(rows) < 2 or not _rises(rows[0]):
-        raise ValueError(
+    has_axis = any(map(_rises, rows if choice.namings else rows[:1]))
+    rows = rows if has_axis or not _rises(rows[:, 0]) else rows.T
+    checks.integer("the number of traces", len(rows) - 1, 0, limits.MAX_PIECES)
+    table = Table([], list(rows))
+    if not choice.namings and (len(rows) < 2 or not _rises(rows[0])):
+        choice.offer(numbered_columns(table))
+        raise UnclearColumns(
             "it has no frequencies: save them in its first row or column, or in a vector named f"
         )
-    checks.integer("the number of traces", len(rows) - 1, 1, limits.MAX_PIECES)
-    return traces_of(label_blocks([Table([], list(rows))], unit))
+    return traces_of(label_blocks([table], choice))
 
 
 def lone_matrix(variables: Variables) -> np.ndarray | None:
@@ -104,17 +105,17 @@ def lone_matrix(variables: Variables) -> np.ndarray | None:
     return large[0] if len(large) == 1 else None
 
 
-def file_traces(path: PathLike, unit: str = "") -> list[Trace]:
+def file_traces(path: PathLike, choice: TraceChoice) -> list[Trace]:
     """Those against frequency. A ValueError does not name the file."""
     readable_container(path)
     if not array_container(path):
-        return read_traces(path, unit)
+        return traces_of(label_blocks(read_tables(path), choice))
     variables = read_variables(path)
     lone = lone_matrix(variables)
     if lone is None:
-        traces = matlab_traces(as_workspace(variables), unit)
+        traces = matlab_traces(choice.renamed(as_workspace(variables)), choice.unit)
     else:
-        traces = _table_traces(lone, unit)
+        traces = _table_traces(lone, choice)
     settings = Settings(variables)
     stated = [settings.number("resolution bandwidth", trace.sources[0]) for trace in traces]
     return [

@@ -3,6 +3,10 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
+#: The parts that say where a value lies.
+AXES = ("frequency", "time", "index", "mains")
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 SECONDS = {
     **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
@@ -13,7 +17,27 @@ SECONDS = {
 }
 DEGREES = {"deg", "degs", "degree", "degrees", "grad", "°"}
 RADIANS = {"rad", "radian", "radians"}
-LEVEL = re.compile(r"(db(?:m|w|[mu]?v)|[mun]?v|[munp]?w)(?:rms)?(/hz|/(?:sqrt|rt|√)hz)?")
+LEVEL = re.compile(
+    r"(db(?:m|m?w|[mu]?v)|[mun]?v|(?:sqrt|√)?[munp]?w)(?:rms)?(/hz|/(?:sqrt|rt|√)hz)?"
+)
+# Of an impulse response in continuous time.
+_PER_TIME = re.compile(r"(?:v|1|v/v)?/([munp]?s)|([munp]?s)\^?-1")
+# A unit over another.
+_QUOTIENT = re.compile(
+    r"(?i)(?<![a-z])(?:db[a-zμ]*|ohms?|ω|[muμ]?[vw]|rad|deg|1)(?:\^?2)?(?: ?/ ?|[_ ]per[_ ])"
+    r"(?:sqrt|rt|√)?\(?\d* ?(?:[munμ]?s|[ck]?m|meter|metre|k?ft|[km]?hz)(?![a-z])\)?"
+)
+# What is written as a unit, whether or not we know it: 10^6 Hz, mV/V, Np.
+_FACTOR = r"(?:[x×*] ?)?(?:10\^?-\d+|10\^\d+|1e[-+]?\d+)|[x×*] ?10+"
+_SYMBOL = (
+    r"(?:sqrt|√|π ?|pi )?[fpnuμmckgt]?(?:np|nepers?|rad|deg|u|hz|s|ohms?|mho|ω|w|v|db[a-zμ\d]*)"
+    r"(?:\^?2| ?pk| ?peak)?|[%‰π]|ppm|percent|bels?|gon|turns?|lsb|counts"
+)
+_LIKE_A_UNIT = re.compile(
+    rf"(?i)(?:(?:{_FACTOR}) ?|10+ ?(?=[kmg]?hz))?(?:{_SYMBOL})(?:/(?:{_SYMBOL}|k?m))?|{_FACTOR}"
+)
+# Between brackets, less is enough.
+_HINTS_AT_A_UNIT = re.compile(rf"(?i)[%^*·]|\d ?[km]?hz|^(?:[kμ]|pi|{_LIKE_A_UNIT.pattern[4:]})$")
 _OTHER_UNIT = re.compile(r"db[a-z/]+|%|[mu]?a|[mu]?vp[pk]?|°c")
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "K": 1e3, "M": 1e6}
 _CIRCUIT_UNIT = re.compile(r"([pnumkKM]?)((?i:ohms?|ω)|H|F|S)")
@@ -70,6 +94,8 @@ _CIRCUIT = {
 }
 _SYNONYMS = {"impedance": "z", "zin": "z", "imp": "z", "admittance": "y", "yin": "y"}
 _PARAMETER = r"(?<![a-z])([szy](?:[dcs]{2})?)\s?[(\[_]?(\d)[,_]?\s?(\d)(?!\d)[)\]]?"
+_JOINED = "re|im|real|imag|mag|abs|db|ang|arg|phase"
+_NO_UNITS = ("-", "sequence", "a.u.", "none")
 _TRACE_NUMBER = r"\b(?:trace|trc|tr)\s*(?:\d+|[a-f]\b)"
 
 
@@ -82,6 +108,7 @@ class Label:
             or "value" if the name does not say.
         stem: The words that say what was measured, and `trace` its number on the screen.
         unit: In lower case, without its prefix if that is in `scale`.
+        place: What the user can call it: its number in a table, or a variable's name.
     """
 
     name: str
@@ -91,6 +118,19 @@ class Label:
     unit: str
     scale: float
     is_loss: bool
+    written_unit: str = ""
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Column:
+    label: Label
+    values: np.ndarray
+
+
+def parameter_of(stem: tuple[str, ...]) -> str:
+    """Such as "s21" or "sdd11", if the words hold one."""
+    return next((word for word in stem if re.fullmatch(r"[szy][dcs]{0,2}\d\d", word)), "")
 
 
 def _plain(unit: str) -> str:
@@ -100,17 +140,37 @@ def _plain(unit: str) -> str:
 def is_unit(text: str) -> bool:
     unit = _plain(text).lower()
     known = {"db", "volt", "volts", *HERTZ, *SECONDS, *DEGREES, *RADIANS, *_LINEAR}
-    patterns = LEVEL.fullmatch(unit) or _OTHER_UNIT.fullmatch(unit)
+    patterns = any(each.fullmatch(unit) for each in (LEVEL, _OTHER_UNIT, _PER_TIME))
     return bool(unit in known or patterns or _CIRCUIT_UNIT.fullmatch(_plain(text)))
 
 
+def looks_like_unit(text: str) -> bool:
+    text = text.strip("[]()")
+    return is_unit(text) or bool(_LIKE_A_UNIT.fullmatch(text) or _QUOTIENT.fullmatch(text))
+
+
 def _without_unit(name: str) -> tuple[str, str]:
-    # The brackets of SPICE's V(a) hold a node.
+    """The unit may be one that we do not know."""
     match: re.Match[str] | None
-    for match in re.finditer(r"[(\[]((?:[^()\[\]]|\(Hz\))*)[)\]]", name):
-        is_node = re.search(r"(?i)(?<![a-z])(v(db|[mpri])?|i)$", name[: match.start()])
-        if is_unit(match[1]) and not (is_node and match[0][0] == "("):
-            return f"{name[: match.start()]} {name[match.end() :]}", match[1]
+    # The brackets of SPICE's V(a) hold a node.
+    brackets = [
+        match
+        for match in re.finditer(r"[(\[]((?:[^()\[\]]|\(Hz\))*)[)\]]", name)
+        if match[0][0] == "["
+        or not re.search(r"(?i)(?<![a-z])(v(db|[mpri])?|i)$", name[: match.start()])
+        if not re.fullmatch(r"(?i)h(\([swωk]\)|\[k\])", name[match.start() - 1 : match.end()])
+    ]
+    for test in (is_unit, _QUOTIENT.search, _HINTS_AT_A_UNIT.search):
+        if match := next((each for each in brackets if test(each[1].strip())), None):
+            return f"{name[: match.start()]} {name[match.end() :]}", match[1].strip()
+    for gap in re.finditer(r"^|(?<=[/_ ])", name):
+        tail = name[gap.end() :]
+        if _LIKE_A_UNIT.fullmatch(tail) and not (
+            tail.isalpha() and (is_unit(tail) or len(tail) < 2)
+        ):
+            return name[: gap.end()], tail
+    if match := _QUOTIENT.search(name):
+        return name.replace(match[0], " "), re.sub("[_ ]per[_ ]", "/", match[0])
     if match := re.search(r"(?i)dB\w*(?:/|_per_|_)Hz", name):
         return name.replace(match[0], " "), re.sub("_per_|_", "/", match[0])
     for match in reversed(list(re.finditer(r"[^\W\d_]+|°", name))):
@@ -126,12 +186,15 @@ def _without_unit(name: str) -> tuple[str, str]:
 
 def read_label(name: str, stated_unit: str = "", default_unit: str = "") -> Label:
     """`stated_unit` is the column's own; `default_unit` serves a size that has none."""
-    rest, unit = _without_unit(name[:200])
+    # As in reS11 and dBS21, and in ImZ.
+    apart = re.sub(rf"(?i)\b({_JOINED})(?=[szy][dc]{{0,2}}\d\d|(?-i:[ZYH])\b)", r"\1 ", name[:200])
+    rest, unit = _without_unit(apart)
     if unit == "H" and not re.search(r"(?i)(?<![a-z])l[sp]?(?![a-z])|induct", rest):
         # As in Re(H), it is the response and not henries.
         rest, unit = _without_unit(re.sub(r"[(\[_/]H\b[)\]]?", " h ", name[:200]))
         stated_unit = ""
-    unit = _plain(unit or (stated_unit if is_unit(stated_unit) else ""))
+    written = unit or stated_unit * (stated_unit.lower() not in _NO_UNITS)
+    unit = _plain(written)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", rest).lower()
     text = re.sub(_PARAMETER, r" \1\2\3 ", text).replace("_", " ")
     trace = "".join(re.findall(_TRACE_NUMBER, text))
@@ -150,9 +213,13 @@ def read_label(name: str, stated_unit: str = "", default_unit: str = "") -> Labe
     if part == "value":
         part = _axis(words, unit.lower()) or ("magnitude" if "|" in name or is_loss else part)
     if part in ("value", "magnitude") and not unit:
-        unit = _plain(default_unit)
+        written, unit = default_unit, _plain(default_unit)
+    if part == "index" and unit.lower() in HERTZ | SECONDS:
+        part = "frequency" if unit.lower() in HERTZ else "time"
 
     scale = 1.0
+    if part not in AXES and (per := _PER_TIME.fullmatch(unit.lower())):
+        scale, unit = 1 / SECONDS[per[1] or per[2]], "/s"
     if part not in _AXES and (circuit := _CIRCUIT_UNIT.fullmatch(unit)):
         scale, unit = (
             _PREFIXES[circuit[1]],
@@ -184,7 +251,7 @@ def read_label(name: str, stated_unit: str = "", default_unit: str = "") -> Labe
             part = "level"
         elif _OTHER_UNIT.fullmatch(unit) or unit in SECONDS or unit in HERTZ:
             part = "other"
-    return Label(name, part, tuple(stem), trace.replace(" ", ""), unit, scale, is_loss)
+    return Label(name, part, tuple(stem), trace.replace(" ", ""), unit, scale, is_loss, written)
 
 
 def _axis(words: list[str], unit: str) -> str | None:

@@ -9,7 +9,8 @@ from ..support.files import PathLike
 from ..support.units import parse_quantity
 from . import touchstone
 from .array_traces import file_traces
-from .traces import Quantity, Trace, choose, in_rising_order, split_unit
+from .trace_choice import TraceChoice
+from .traces import Quantity, Trace, in_rising_order
 
 _REFERENCES = ("z0", "system z0", "reference impedance", "system impedance", "port impedance")
 _MODE_SCALES = {"sdd": 2.0, "scc": 0.5}
@@ -27,32 +28,29 @@ def _ohms(trace: Trace) -> np.ndarray:
 
 
 def read_impedance(path: PathLike, trace: str | None = None) -> tuple[np.ndarray, np.ndarray, str]:
-    """Rising frequencies in Hz, ohms, and what was read.
+    """Rising frequencies in Hz, ohms, and sentences on what was read.
 
     In a Touchstone file, `trace` is a port, a pair, or a name like S22.
     """
-    suffix = Path(path).suffix.lower()
+    name, suffix = Path(path).name, Path(path).suffix.lower()
     if touchstone.SUFFIX.fullmatch(suffix):
         reflection = re.fullmatch(r"(?i)[szy](\d+),?\1", trace or "")
         port = reflection[1] if reflection else trace
-        return *touchstone.read_impedance(path, port), f"port {port or 1}"
-    try:
-        wanted, unit = split_unit(trace)
-        traces = file_traces(path, unit)
-        kinds = [Quantity.IMPEDANCE, Quantity.REFLECTION]
-        [chosen] = choose(traces, wanted, kinds, "the key 'trace'")
+        return *touchstone.read_impedance(path, port), f"Read port {port or 1} of {name} as a load."
+    choice = TraceChoice(trace, Quantity.IMPEDANCE, Quantity.REFLECTION)
+    with choice.explained(f"the load {path}"):
+        traces = file_traces(path, choice)
+        [chosen] = choice.choose(traces)
         if not chosen.has_phase:
             raise ValueError(f"{chosen.sources[0]!r} has no phase, which a load needs")
         has_gain = any(each.quantity is Quantity.TRANSMISSION for each in traces)
-        if chosen.quantity is Quantity.REFLECTION and has_gain and wanted is None:
+        if chosen.quantity is Quantity.REFLECTION and has_gain and choice.name is None:
             raise ValueError(
                 f"it holds a transmission, so it is a channel; to use {chosen.name!r} as a load, "
-                "name it with the key 'trace'"
+                f"give {choice.spelled(chosen.name)}"
             )
         assert chosen.x is not None
         sources = " and ".join(repr(source[:80]) for source in chosen.sources)
-        return *in_rising_order(chosen.x, _ohms(chosen)), f"{sources} ({chosen.form})"
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
-    except ValueError as error:
-        raise ValueError(f"cannot use the load {path}: {error}") from None
+        read = f"Read {sources} ({chosen.form}) of {name} as a load."
+        more = [choice.taken() * (len(traces) > 1), choice.doubtful_guess()]
+        return *in_rising_order(chosen.x, _ohms(chosen)), " ".join(filter(None, [read, *more]))

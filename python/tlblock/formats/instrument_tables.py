@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .column_labels import DEGREES, HERTZ, RADIANS, SECONDS, Label, read_label
-from .text_table import Table
-from .traces import HEADER_HELP
+from .column_labels import DEGREES, HERTZ, RADIANS, SECONDS, Column, Label, read_label
+from .text_table import Table, require_width
+from .trace_choice import TraceChoice
+from .traces import UnclearColumns
 
 _Y_UNITS = ("y axis units", "y axis unit", "y-unit", "data unit", "y unit", "amplitude unit")
 _X_UNITS = ("x axis units", "x axis unit", "x-unit", "freq unit", "x unit")
@@ -86,9 +87,8 @@ def _formatted(names: list[str], settings: Mapping[str, str]) -> list[str]:
     if parameter and not form and "format" in settings:
         form = f"in the unknown format {settings['format']}"
     if not (parameter and form):
-        raise ValueError(
-            "its 'Formatted Data' says neither what was measured nor in which format: save a "
-            "Touchstone file, or name the columns, such as 'frequency, S21 (dB), S21 phase (deg)'"
+        raise UnclearColumns(
+            "its 'Formatted Data' says neither what was measured nor in which format"
         )
     return [names[0], f"{parameter} {form}", *[""] * (len(names) - 2)]
 
@@ -118,17 +118,19 @@ def _unnamed(table: Table, settings: Mapping[str, str], unit: str) -> list[str]:
     if _SCOPE_SETTINGS & settings.keys() and not _setting(settings, _Y_UNITS):
         return ["time", *(f"{name} (V)" for name in numbered)] if others else ["column 1 (V)"]
     if others and (unit or _setting(settings, _Y_UNITS) or any(table.units[1:])):
-        axis = "".join(table.units[:1]) or _setting(settings, _X_UNITS) or "Hz"
-        return [f"{'time' if axis.lower() == 's' else 'frequency'} ({axis})", *numbered]
+        axis = "".join(table.units[:1]) or _setting(settings, _X_UNITS)
+        return ["time" if read_label(f"x ({axis})").part == "time" else "frequency", *numbered]
     if table.preamble and table.preamble[-1][0] not in "#!%/" and len(others):
         header = table.preamble[-1]
         if table.delimiter in header.strip(table.delimiter):
-            raise ValueError(
-                f"its rows have {len(others) + 1} columns, but the header {header[:80]!r} does "
-                "not; with decimal commas, separate the columns with semicolons"
+            cause = (
+                f"its rows have {len(others) + 1} columns, but the header {header[:80]!r} does not"
             )
+            if table.delimiter != "," or "." in "".join(table.first_row):
+                raise UnclearColumns(cause)
+            raise ValueError(f"{cause}; with decimal commas, separate the columns with semicolons")
     if not others and (_setting(settings, _Y_UNITS) or table.first_row[:1] == [""]):
-        raise ValueError(f"it has values, but their axis is missing: {HEADER_HELP}")
+        raise ValueError("it has values, but their axis is missing")
     if not others:
         return ["h"]
     if is_frequency_axis(first) and all(column.imag.any() for column in others):
@@ -136,10 +138,7 @@ def _unnamed(table: Table, settings: Mapping[str, str], unit: str) -> list[str]:
     if _is_ngspice(table):
         parts = ("frequency", "vector {} real", "vector {} imag")
         return [part.format(n + 1) for n in range(len(table.columns) // 3) for part in parts]
-    raise ValueError(
-        f"without a header its {len(others) + 1} columns are ambiguous: {HEADER_HELP}; for the "
-        "bare levels of a spectrum analyser, such as a tinySA, give the trace '(dBm)'"
-    )
+    raise UnclearColumns(f"without a header its {len(others) + 1} columns are ambiguous")
 
 
 def _names(table: Table, settings: Mapping[str, str], unit: str) -> list[str]:
@@ -158,6 +157,11 @@ def _names(table: Table, settings: Mapping[str, str], unit: str) -> list[str]:
         if is_spice and names[i + 1 : i + 2] == [name] and table.delimiter in " \t":
             # ngspice names both parts of a complex vector alike.
             names[i : i + 2] = f"{name} real", f"{name} imag"
+        elif (ratio := re.match(r"(.*\([^()/]+/[^()/]+\)).*\(dB[mV]\)$", name)) and any(
+            after.lower().startswith(f"{ratio[1]} phase".lower()) for after in names[i + 1 : i + 2]
+        ):
+            # A quotient of two inputs has no unit, though it may be labelled with theirs.
+            names[i] = f"{name[:-5]}(dB)"
         elif name.startswith("ang:"):
             names[i] += " (deg)"
         elif re.fullmatch(r"(vp|ph)\(.*", name) and np.abs(table.columns[i]).max() <= 3.1416:
@@ -184,32 +188,62 @@ def _block_name(table: Table) -> str:
     )
 
 
-def label_blocks(tables: list[Table], unit: str = "") -> Iterator[Block]:
+def _columns(
+    table: Table, names: list[str], settings: Mapping[str, str], unit: str
+) -> list[Column]:
     """`unit` is the user's, for sizes whose unit the file does not give."""
+    default, columns = _setting(settings, _Y_UNITS) or unit, list[Column]()
+    places = table.places or range(1, len(names) + 1)
+    units = table.units or [""] * len(names)
+    is_first = True
+    for name, stated, place, values in zip(names, units, places, table.columns):
+        label = read_label(name, stated, default)
+        if is_first and label.part == "other" and label.unit in HERTZ | SECONDS:
+            # The axis, in any language.
+            label = replace(label, part="frequency" if label.unit in HERTZ else "time")
+        if label.part in ("frequency", "time") and not label.unit:
+            label = read_label(name, _setting(settings, _X_UNITS))
+        angles = settings.get("phase unit", "").lower()
+        if label.part == "angle" and not label.unit and angles in DEGREES | RADIANS:
+            label = replace(label, unit=angles, written_unit=angles)
+        is_first = is_first and not name
+        columns.append(Column(replace(label, place=str(place)), values))
+    return columns
+
+
+def numbered_columns(table: Table, settings: Mapping[str, str] | None = None) -> list[Column]:
+    """Under the header's own names, if there are any."""
+    require_width(len(table.columns))
+    names = table.names or [""] * len(table.columns)
+    # The unit of the values is not the axis's.
+    return _columns(table, names, {}, "")[:1] + _columns(table, names, settings or {}, "")[1:]
+
+
+def label_blocks(tables: list[Table], choice: TraceChoice) -> Iterator[Block]:
+    """With the user's names, where `choice` has any."""
     settings: dict[str, str] = {}
-    before = None
+    before, missing = None, []
     for number, table in enumerate(tables, 1):
+        require_width(len(table.columns))
         settings = {**settings, **table.settings}
         if not table.names and before and len(before.names) == len(table.columns):
             table = replace(table, names=before.names, units=before.units)
         before = table
-        names = _names(table, settings, unit)
-        default = _setting(settings, _Y_UNITS) or unit
-        labels: list[Label] = []
-        columns = []
-        for name, stated, column in zip(names, table.units or [""] * len(names), table.columns):
-            if not name:
-                continue
-            label = read_label(name, stated, default)
-            if not labels and label.part == "other" and label.unit in HERTZ | SECONDS:
-                # The axis, in any language.
-                label = replace(label, part="frequency" if label.unit in HERTZ else "time")
-            if label.part == "frequency" and not label.unit:
-                label = replace(label, unit=_setting(settings, _X_UNITS).lower())
-            angles = settings.get("phase unit", "").lower()
-            if label.part == "angle" and not label.unit and angles in DEGREES | RADIANS:
-                label = replace(label, unit=angles)
-            labels.append(label)
-            columns.append(column)
+        try:
+            columns = _columns(table, _names(table, settings, choice.unit), settings, choice.unit)
+        except ValueError:
+            choice.offer(columns := numbered_columns(table, settings))
+            if not choice.names_values:
+                raise
+        if number == 1:
+            choice.offer(columns)
+        try:
+            columns = choice.relabelled(columns)
+        except KeyError as error:
+            missing.append(error)
+            continue
         name = (_block_name(table) or f"block {number}") if len(tables) > 1 else ""
-        yield Block(name, labels, columns, settings, bool(_SCOPE_SETTINGS & settings.keys()))
+        labels, values = [c.label for c in columns], [c.values for c in columns]
+        yield Block(name, labels, values, settings, bool(_SCOPE_SETTINGS & settings.keys()))
+    if len(missing) == len(tables):
+        raise UnclearColumns(f"it has no column {missing[0]}")

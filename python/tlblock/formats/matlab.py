@@ -12,7 +12,7 @@ from ..support.files import PathLike, atomic_write
 from .array_traces import as_workspace, read_variables, response_traces
 from .matlab_traces import matlab_traces, setting
 from .responses import response_of
-from .traces import split_unit
+from .trace_choice import TraceChoice
 
 _SNAPSHOTS = 64
 
@@ -43,19 +43,18 @@ def _exported(variables: dict[str, np.ndarray]) -> Channel:
 
 
 def read_mat(
-    path: PathLike, trace: str | None = None, minimum_phase: bool = False
+    path: PathLike, choice: TraceChoice, minimum_phase: bool = False
 ) -> tuple[Channel | Sweeps | Impulses, str, float | None]:
     """What the file holds, what was read as what, and the mains frequency if it states one."""
     variables = read_variables(path)
     if "format_version" in variables:
-        if trace is not None:
+        if choice.name or choice.unit or choice.namings:
             raise ValueError("it is a whole channel, with no traces to choose from")
         return _exported(variables), "", None
-    wanted, unit = split_unit(trace)
     # numpy.savez calls an array that was given no name arr_0.
     if variables.keys() in ({""}, {"arr_0"}):
-        traces = response_traces(next(iter(variables.values())), unit)
-        return *response_of(traces, wanted, minimum_phase), None
+        traces = response_traces(next(iter(variables.values())), choice)
+        return *response_of(traces, choice, minimum_phase), None
     variables = as_workspace(variables)
 
     def scalar(role: str) -> float | None:
@@ -65,7 +64,8 @@ def read_mat(
     phases = setting(variables, "phases")
     if phases is not None and np.abs(phases).max(initial=0) > 1:
         raise ValueError("its mains phases must be in cycles, from 0 to 1")
-    measured, note = response_of(matlab_traces(variables, unit), wanted, minimum_phase, phases)
+    traces = matlab_traces(choice.renamed(variables), choice.unit)
+    measured, note = response_of(traces, choice, minimum_phase, phases)
     if isinstance(measured, Impulses):
         rate = measured.sample_rate or scalar("sample_rate")
         measured = replace(measured, sample_rate=rate, center_frequency=scalar("center_frequency"))

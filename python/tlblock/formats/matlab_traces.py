@@ -9,7 +9,7 @@ from ..support import checks
 from .column_labels import Label, read_label
 from .instrument_tables import Block
 from .table_traces import traces_of
-from .traces import Quantity, Trace
+from .traces import Quantity, Trace, UnclearColumns
 
 _RESPONSES = ("h", "response", "taps", "impulse_response", "frequency_response", "s21")
 _SPECTRAL = ("H", "frequency_response")
@@ -59,7 +59,9 @@ def _axis_for(name: str, arrays: Variables, labels: Mapping[str, Label]) -> str 
     is_temporal = leaf in _TEMPORAL or (leaf == "h" and (in_time or f"{name[:-1]}H" in arrays))
     found = in_time if is_temporal else in_frequency or ([] if leaf in _SPECTRAL else in_time)
     if len(found) > 1 and not all(np.array_equal(arrays[a], arrays[found[0]]) for a in found):
-        raise ValueError(f"both {found[0]} and {found[1]} could be the axis of {name}; keep one")
+        raise UnclearColumns(
+            f"both {found[0]} and {found[1]} could be the axis of {name}; keep one"
+        )
     if found:
         return found[0]
     misfits = [axis for axis in arrays if _leaf(axis).lower() in _AXES]
@@ -72,7 +74,7 @@ def _axis_for(name: str, arrays: Variables, labels: Mapping[str, Label]) -> str 
             f"its axis {misfits[0]} has {arrays[misfits[0]].size} values, but {name} is {shape}"
         )
     if leaf in _SPECTRAL:
-        raise ValueError(f"it has a frequency response {name} but no frequencies f")
+        raise UnclearColumns(f"it has a frequency response {name} but no frequencies f")
     return None
 
 
@@ -85,13 +87,13 @@ def matlab_traces(variables: Variables, unit: str = "") -> list[Trace]:
         if _leaf(name).lower() not in settings
     }
     checks.integer("the number of arrays", len(arrays), 0, 1024)
-    labels = {name: read_label(_leaf(name), "", unit) for name in arrays}
+    labels = {name: replace(read_label(_leaf(name), "", unit), place=name) for name in arrays}
     phases = setting(variables, "phases")
     blocks: dict[tuple[str, str | None, tuple[int, ...]], Block] = {}
     faults = []
     for name, values in arrays.items():
         label, struct = replace(labels[name], name=name), name.rpartition(".")[0]
-        is_named = _leaf(name).lower() in _RESPONSES
+        is_named = _leaf(name).partition(" (")[0].lower() in _RESPONSES
         if label.part in ("frequency", "time", "index", "mains"):
             continue
         try:
@@ -116,7 +118,7 @@ def matlab_traces(variables: Variables, unit: str = "") -> list[Trace]:
     if not blocks and faults:
         raise (named_faults or faults)[0]
     if not blocks:
-        raise ValueError(
+        raise UnclearColumns(
             "it needs a vector or matrix h (taps, with t or fs) or H (with f, in Hz), "
             f"but has: {', '.join(variables)[:300] or 'no arrays'}"
         )

@@ -11,13 +11,15 @@ from ..support import checks
 from ..support.archives import array_names
 from ..support.files import PathLike, require_plain_file
 from . import touchstone
+from .array_traces import file_traces
 from .arrays import array_container
 from .containers import NPZ, readable_container
 from .matlab import read_mat
 from .recording_reader import same_rate
 from .responses import response_of
-from .table_traces import TABLE_SUFFIXES, read_traces
-from .traces import split_unit
+from .table_traces import TABLE_SUFFIXES
+from .trace_choice import TraceChoice
+from .traces import Quantity
 
 
 def is_measurement(path: PathLike) -> bool:
@@ -62,7 +64,7 @@ def load_measurement(
         tolerance_db: As for networks, but never below the measurement's noise.
         real: Without a centre frequency, insist on real taps from DC.
         trace: Any unique part of a trace's name. It may end with a unit that the file leaves
-            unsaid, as in "H (dB)".
+            unsaid, as in "H (dB)", or name columns: "1 as frequency (MHz); 2 as h".
         ports: The sender's and the receiver's in a Touchstone file: "1,2", or pairs, "1-3,2-4".
         minimum_phase: Derive a phase for a gain that has none.
     """
@@ -84,16 +86,15 @@ def load_measurement(
     if is_touchstone:
         # It names the file in its own errors.
         measured, note = touchstone.read_transmission(path, _ports_of(trace, ports))
-    try:
+    choice = TraceChoice(None if is_touchstone else trace, Quantity.TRANSMISSION)
+    with choice.explained(f"the measurement {path}", note if is_touchstone else ""):
         if ports is not None and not is_touchstone:
             raise ValueError("only a Touchstone file has ports; choose with --trace")
         if has_arrays:
-            measured, note, stated_hz = read_mat(path, trace, minimum_phase)
+            measured, note, stated_hz = read_mat(path, choice, minimum_phase)
             mains_hz = stated_hz if mains_hz is None else mains_hz
         elif not is_touchstone:
-            wanted, unit = split_unit(trace)
-            traces = read_traces(path, unit)
-            measured, note = response_of(traces, wanted, minimum_phase)
+            measured, note = response_of(file_traces(path, choice), choice, minimum_phase)
         if isinstance(measured, Channel):
             require_rate(measured, sample_rate)
             return measured if mains_hz is None else measured.replace(mains_hz=mains_hz)
@@ -101,10 +102,6 @@ def load_measurement(
         channel = measured.channel(sample_rate, center_frequency, real, mains_hz, tolerance_db)
         notes = [*channel.metadata.get("notes", []), note]
         return channel.replace(metadata={**channel.metadata, "notes": notes, "read_as": note})
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
-    except ValueError as error:
-        raise ValueError(f"cannot use the measurement {path}: {error}") from None
 
 
 def require_rate(channel: Channel | ChannelMatrix, sample_rate: float | None) -> None:

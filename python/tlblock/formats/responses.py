@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model.measured import Impulses, Sweeps
-from .traces import Quantity, Trace, choose, in_rising_order, listed
+from .trace_choice import TraceChoice
+from .traces import Trace, in_rising_order, listed
 
 # The fit takes some 500 bytes a point, and this many resolve a delay of 16384 samples.
 _MOST_POINTS = 1 << 16
@@ -89,7 +90,7 @@ def _note(traces: Sequence[Trace], chosen: Sequence[Trace], count: int) -> str:
 
 def response_of(
     traces: Sequence[Trace],
-    wanted: str | None,
+    choice: TraceChoice,
     minimum_phase: bool,
     phases: np.ndarray | None = None,
 ) -> tuple[Sweeps | Impulses, str]:
@@ -97,7 +98,7 @@ def response_of(
 
     `phases` are those of a family's members, if the file gives them apart.
     """
-    chosen = choose(traces, wanted, [Quantity.TRANSMISSION], "--trace")
+    chosen = choice.choose(traces)
     first = chosen[0]
     if len({trace.has_phase for trace in chosen}) > 1:
         raise ValueError(f"only some of {listed(chosen)} have a phase; choose one with --trace")
@@ -107,9 +108,11 @@ def response_of(
             "measure the phase too, or give --minimum-phase to derive one from the gain"
         )
     rows, axis, stated = _by_mains_phase(chosen)
-    if stated is not None or (wanted is not None and len(chosen) == 1):
+    if stated is not None or (choice.name is not None and len(chosen) == 1):
         phases = stated
     note = _note(traces, chosen, len(rows))
+    if guess := choice.doubtful_guess():
+        note += f" {guess}"
     if minimum_phase and first.has_phase:
         note += " It has a phase of its own, which is kept."
     if first.parameter:

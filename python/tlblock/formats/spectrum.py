@@ -10,7 +10,9 @@ from ..support.files import PathLike
 from ..support.units import parse_quantity
 from .array_traces import file_traces
 from .column_labels import LEVEL
-from .traces import Quantity, Trace, choose, in_rising_order, split_unit
+from .detector import Receiver, receiver_of
+from .trace_choice import TraceChoice
+from .traces import Quantity, Trace, UnclearColumns, in_rising_order
 
 _BANDWIDTH = re.compile(
     r"(?:actual )?(?:rbw|res(?:olution)? ?(?:bw|bandwidth))(?: ?[(\[](\w+)[)\]])?"
@@ -19,6 +21,8 @@ _IMPEDANCES = ("impedance", "input impedance", "input z", "rf input impedance")
 _PREFIXES_DB = {"": 0, "m": -30, "u": -60, "n": -90, "p": -120}
 # Analysers fill the traces that are switched off with a level far below any noise.
 _BLANK_DB = -300
+# A megawatt.
+_MOST_DBM = 90
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Spectrum:
         levels: In dBm within the resolution bandwidth, or in dBm/Hz if `is_density`.
         rbw_hz: The resolution bandwidth, if the file states it.
         name: The trace's, in the file.
+        guess: How to set the unit of the frequencies, if Hz had to be assumed.
     """
 
     hertz: np.ndarray
@@ -36,6 +41,8 @@ class Spectrum:
     is_density: bool
     rbw_hz: float | None
     name: str
+    receiver: Receiver
+    guess: str
 
 
 def _bandwidth(trace: Trace) -> float | None:
@@ -51,13 +58,19 @@ def _bandwidth(trace: Trace) -> float | None:
 def _dbm(trace: Trace) -> tuple[np.ndarray, bool]:
     match = LEVEL.fullmatch(trace.unit)
     assert match
+    written = trace.labels[0].written_unit
     unit, levels = "dbmw" if match[1] == "dbm" else match[1], trace.values.real
+    if unit.startswith(("sqrt", "√")):
+        unit, levels = re.sub("sqrt|√", "", unit), levels * abs(levels)
     per_decade = 2 if unit.endswith("v") else 1
     if not unit.startswith("db"):
         if levels.min() <= 0:
-            raise ValueError(f"the trace {trace.name!r} is in {unit.upper()}, but not above zero")
-        if per_decade == 2 and match[2] == "/hz":
-            raise ValueError(f"the trace {trace.name!r} is in V/Hz; a density is in V/√Hz")
+            raise UnclearColumns(f"the trace {trace.name!r} is in {written}, but not above zero")
+        is_root = per_decade == 2 or match[1].startswith(("sqrt", "√"))
+        if match[2] and is_root == (match[2] == "/hz"):
+            raise UnclearColumns(
+                f"the trace {trace.name!r} is in {written}; a density is in V/√Hz or W/Hz"
+            )
         levels = 10 * per_decade * np.log10(levels)
     levels = levels + per_decade * _PREFIXES_DB[unit.removeprefix("db")[:-1]] + 30
     if per_decade == 2:
@@ -71,20 +84,20 @@ def read_spectrum(path: PathLike, trace: str | None = None) -> Spectrum:
 
     Args:
         trace: Any unique part of its name. It may end with a unit that the file leaves unsaid,
-            as in "(dBm)".
+            as in "(dBm)", or name columns: "1 as frequency (MHz); 2 as level (dBm)".
     """
-    try:
-        wanted, unit = split_unit(trace)
-        traces = file_traces(path, unit)
+    choice = TraceChoice(trace, Quantity.LEVEL)
+    with choice.explained(f"the spectrum {path}"):
+        traces = file_traces(path, choice)
         shown = [each for each in traces if each.values.real.max() > _BLANK_DB]
-        [chosen] = choose(shown or traces, wanted, [Quantity.LEVEL], "the key 'trace'")
+        [chosen] = choice.choose(shown or traces)
         assert chosen.x is not None
         levels, is_density = _dbm(chosen)
         hertz, levels = in_rising_order(chosen.x, levels)
         if len(hertz) < 2:
             raise ValueError("a spectrum needs at least 2 frequencies")
-        return Spectrum(hertz, levels, is_density, _bandwidth(chosen), chosen.name)
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
-    except ValueError as error:
-        raise ValueError(f"cannot use the spectrum {path}: {error}") from None
+        if levels.max() > _MOST_DBM:
+            raise UnclearColumns(f"it reaches {levels.max():.4g} dBm, which no noise does")
+        rbw_hz = _bandwidth(chosen)
+        receiver = receiver_of(chosen, rbw_hz)
+        return Spectrum(hertz, levels, is_density, rbw_hz, chosen.name, receiver, choice.guess())

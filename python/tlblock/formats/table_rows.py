@@ -70,7 +70,7 @@ class Rows:
         ]
         # A date or a time of day beside the numbers is a remark too.
         self.kept = [i for i in self.kept if not _DATE.match(cells[i])]
-        self._remarks = [i for i in range(len(cells)) if i not in self.kept]
+        self._remarks = sorted(set(range(len(cells))) - set(self.kept))
         self._values = array("d")
         self._imaginary: dict[int, array[float]] = {}
         self._has_point = self._has_sure_comma = False

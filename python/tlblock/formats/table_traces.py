@@ -8,12 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..support import checks, limits
-from ..support.files import PathLike
-from .column_labels import HERTZ, SECONDS
-from .instrument_tables import Block, label_blocks
-from .text_table import read_tables
-from .trace_parts import Column, cycles, join
-from .traces import HEADER_HELP, Quantity, Trace
+from .column_labels import HERTZ, SECONDS, Column, Label, parameter_of
+from .instrument_tables import Block
+from .trace_parts import as_taps, cycles, join, require_units, wrong_unit
+from .traces import Quantity, Trace, UnclearColumns
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc")
 _RESPONSE = {"h", "hf", "response", "value", "taps", "impulse", "transmission", "transfer"}
@@ -39,6 +37,7 @@ class _Group:
     mains: np.ndarray | None
     stem: tuple[str, ...]
     trace: str
+    axis_label: Label | None
     parts: dict[str, Column] = field(default_factory=dict)
     is_joined: bool = False
 
@@ -61,7 +60,9 @@ class _Group:
 def _scaled(column: Column) -> np.ndarray:
     label, units = column.label, HERTZ if column.label.part == "frequency" else SECONDS
     if label.unit not in units and (label.unit or re.search(r"[(\[].+[)\]]", label.name)):
-        raise ValueError(f"the column {label.name!r} has the wrong unit; use {', '.join(units)}")
+        raise wrong_unit(
+            replace(label, written_unit=label.written_unit or label.unit or label.name)
+        )
     if np.iscomplexobj(column.values) and column.values.imag.any():
         raise ValueError(f"the column {label.name!r} is complex, so it cannot be an axis")
     scale = units.get(label.unit, 1.0)
@@ -69,16 +70,15 @@ def _scaled(column: Column) -> np.ndarray:
 
 
 def _groups(block: Block) -> list[_Group]:
-    checks.integer("the number of columns", len(block.columns), 0, 3 * limits.MAX_PIECES)
     columns = [Column(*pair) for pair in zip(block.labels, block.columns)]
     axes = [column for column in columns if column.label.part in ("frequency", "time")]
     axis = axes[0].label.part if axes else "index"
     if axis == "time" and (rival := [c for c in axes if c.label.part == "frequency"]):
-        raise ValueError(
+        raise UnclearColumns(
             f"both {axes[0].label.name!r} and {rival[0].label.name!r} could be its axis"
         )
     mains = next((cycles(column) for column in columns if column.label.part == "mains"), None)
-    x = _scaled(axes[0]) if axes else None
+    x, axis_label = (_scaled(axes[0]), axes[0].label) if axes else (None, None)
     groups: list[_Group] = []
     alike: dict[tuple[tuple[str, ...], str], list[_Group]] = {}
     for column in columns:
@@ -86,12 +86,12 @@ def _groups(block: Block) -> list[_Group]:
         if label.part == axis != "index" and column is not axes[0]:
             # Each trace may bring its own axis.
             if label.stem[:1] != axes[0].label.stem[:1]:
-                raise ValueError(
+                raise UnclearColumns(
                     f"both {axes[0].label.name!r} and {label.name!r} could be its axis"
                 )
-            x, alike = _scaled(column), {}
+            x, axis_label, alike = _scaled(column), label, {}
         if label.part == axis == "index" and mains is None and np.any(np.diff(column.values) != 1):
-            raise ValueError(f"the column {label.name!r} must count up in steps of 1")
+            raise UnclearColumns(f"the column {label.name!r} must count up in steps of 1")
         if label.part in ("frequency", "time", "index", "mains"):
             continue
         key = label.stem, label.trace
@@ -103,7 +103,7 @@ def _groups(block: Block) -> list[_Group]:
             group and group.parts.keys() & {"level", "other"}
         )
         if group is None or label.part in group.parts or is_apart:
-            group = _Group(block, axis, x, mains, *key)
+            group = _Group(block, axis, x, mains, *key, axis_label)
             groups.append(group)
             if label.part not in ("level", "other"):
                 alike.setdefault(key, []).append(group)
@@ -188,7 +188,7 @@ def _name(group: _Group) -> str:
 
 
 def _trace(group: _Group) -> Trace:
-    parameter = next((w for w in group.stem if re.fullmatch(r"[szy][dcs]{0,2}\d\d", w)), "")
+    parameter = parameter_of(group.stem)
     quantity, first = _quantity(group, parameter), next(iter(group.parts.values()))
     letters = [word for word in group.stem if not word.isdigit()]
     is_numbered = set(letters) <= _RESPONSE and not group.trace and not group.block.name
@@ -205,20 +205,26 @@ def _trace(group: _Group) -> Trace:
         is_preferred=parameter in ("s21", "sdd21"),
         mains=group.mains,
         settings=group.block.settings,
+        labels=tuple(column.label for column in group.parts.values()),
+        axis_label=group.axis_label,
     )
     if quantity is Quantity.OTHER:
-        return replace(trace, fault=f"the column {first.label.name!r} is unknown: {HEADER_HELP}")
+        return replace(trace, fault=f"the column {first.label.name!r} is unknown")
     if quantity in (Quantity.LEVEL, Quantity.VOLTAGE):
         return trace
     parts = group.parts
     if "level" in parts:
         parts = {"value": parts["level"]}
+    is_admittance = quantity is Quantity.IMPEDANCE and ("y" in group.stem or parameter[:1] == "y")
+    own = ("siemens" if is_admittance else "ohm",) * (quantity is Quantity.IMPEDANCE)
+    hertz = group.x if group.axis == "frequency" else None
+    if hertz is None:
+        parts = {part: as_taps(column, group.x) for part, column in parts.items()}
     try:
-        hertz = group.x if group.axis == "frequency" else None
         joined = join(parts, hertz, quantity is not Quantity.IMPEDANCE)
+        require_units(joined, parts, ("linear", *own))
     except ValueError as error:
         return replace(trace, fault=str(error))
-    is_admittance = quantity is Quantity.IMPEDANCE and ("y" in group.stem or parameter[:1] == "y")
     return replace(
         trace,
         values=1 / joined.values if is_admittance else joined.values,
@@ -269,6 +275,10 @@ def _settle_preferences(traces: list[Trace]) -> list[Trace]:
     if gains and re.fullmatch(r"Channel 1", gains[0].name) and not gains[0].has_phase:
         # WaveForms gives its reference channel a magnitude but no phase.
         return [replace(trace, is_preferred=trace.has_phase) for trace in traces]
+    if len(traces) == 2 and traces[0].settings.get("detector") == "AUTOPEAK":
+        # Rohde & Schwarz write each point's highest level, and then its lowest.
+        is_one_block = traces[0].settings is traces[1].settings
+        return [replace(traces[0], is_preferred=is_one_block), traces[1]]
     return traces
 
 
@@ -282,20 +292,15 @@ def traces_of(blocks: Iterable[Block]) -> list[Trace]:
             twin = next((t for t in traces[-2:] if _repeats(trace, t)), None)
             # Either stays within reach of its name, but only the first is offered.
             traces.append(replace(trace, is_repeat=twin is not None))
-    strangers = [trace for trace in traces if trace.fault and trace.quantity is Quantity.OTHER]
+    strangers = [trace for trace in traces if trace.fault]
     if strangers and all(trace.axis == "index" for trace in traces):
         # It may be the axis, without which a sweep would pass for taps.
-        raise ValueError(strangers[0].fault)
+        raise UnclearColumns(strangers[0].fault)
     if not traces:
-        raise ValueError(f"it has nothing but an axis: {HEADER_HELP}")
+        raise UnclearColumns("it has nothing but an axis")
     counts, seen = Counter(trace.name for trace in traces), Counter[str]()
     for i, trace in enumerate(traces):
         if counts[trace.name] > 1:
             seen[trace.name] += 1
             traces[i] = replace(trace, name=f"{trace.name} #{seen[trace.name]}")
     return _settle_preferences(traces)
-
-
-def read_traces(path: PathLike, unit: str = "") -> list[Trace]:
-    """The traces of a text table. A ValueError does not name the file."""
-    return traces_of(label_blocks(read_tables(path), unit))

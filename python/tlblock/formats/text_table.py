@@ -6,11 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..support import limits
 from ..support.files import PathLike
 from ..support.text import read_pieces
+from .column_labels import looks_like_unit
 from .table_rows import Rows, delimiter_of, is_number, split
 
 MAX_TABLE_BYTES = 1 << 30
+# An axis and two parts for each mains phase.
+MAX_COLUMNS = 3 * limits.MAX_PIECES
 _MAX_TEXT_LINES = 20_000
 _MAX_BLOCKS = 4_096
 _COMMENT = ("#", "!", "%", "//")
@@ -18,6 +22,9 @@ _UNIT = re.compile(
     r"(?i)[\[(]?(?:in )?(|[kmg]?hz|[mμunp]?s|sec(?:ond)?s?|db[\wμ/]*|deg(?:rees?)?|rad(?:ians?)?|°|-"
     r"|[mμuk]?(?:v|volts?|a|w|ohms?|ω)|[mμunp]?[hf]|amperes?|sequence)[\])]?"
 )
+_AXIS_UNIT = re.compile(r"(?i)[\[(]?(?:[kmg]?hz|[mμunp]?s)[\])]?")
+# A comma after the axis, and only spaces between the values.
+_MIXED_ROW = re.compile(r"(?m)^(\d[\d.]*), *(-?\d+\.\d+(?: +-?\d+\.\d+)+) *$")
 _STARTS_BLOCK = re.compile(r"(?i)\W*(step information|trace|values|frame|begin|data|segment)")
 # What programs write for a value that they lack. Before numbers, it is no header and no comment.
 _GAP = re.compile(r'(?i),*"?(\?+|-+|#?n/a|#[a-z/0]+[!?])"? *[,;\t] *"?[-+]?\.?\d')
@@ -36,6 +43,7 @@ class Table:
         settings: The preamble's `key, value` lines, by key in lower case. A value keeps its unit.
         line: The number of the first row's line.
         first_row: Its cells as they were written, and `delimiter` what parts them.
+        places: Each column's number from 1, in a count that includes the columns of remarks.
     """
 
     names: list[str]
@@ -46,6 +54,12 @@ class Table:
     line: int = 1
     first_row: list[str] = field(default_factory=list)
     delimiter: str = ","
+    places: list[int] = field(default_factory=list)
+
+
+def require_width(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise ValueError(f"it has {columns} columns, more than the limit of {MAX_COLUMNS}")
 
 
 def _uncommented(line: str) -> str:
@@ -100,6 +114,15 @@ def _refuse_short_row(preamble: list[str], rows: Rows, axis: np.ndarray) -> None
     )
 
 
+def _are_units(cells: list[str], names: list[str]) -> bool:
+    """A unit that we do not know must not make their row pass for the names."""
+    if all(map(_UNIT.fullmatch, cells)):
+        return True
+    if any(map(is_number, names)) or any(re.match(r"(?i)(f|t|freq\w*|time)\b", c) for c in cells):
+        return False
+    return any(map(_AXIS_UNIT.fullmatch, cells)) or all(map(looks_like_unit, filter(None, cells)))
+
+
 def _table(preamble: list[str], rows: Rows) -> Table:
     columns = rows.columns()
     _refuse_short_row(preamble, rows, columns[0])
@@ -117,7 +140,7 @@ def _table(preamble: list[str], rows: Rows) -> Table:
     names: list[str] = []
     units = [""] * width
     fits = len(above) == 2 and len(above[1]) <= len(above[0]) == width
-    if fits and all(map(_UNIT.fullmatch, above[1])):
+    if fits and _are_units(above[1], above[0]):
         units = [cell.strip("[]()").removeprefix("in ") for cell in above.pop()] + units
     # Comments may follow the header.
     for line, cells in reversed(list(zip(lines[-2:], above))):
@@ -130,9 +153,10 @@ def _table(preamble: list[str], rows: Rows) -> Table:
             names = cells
         if names or not line.startswith(_COMMENT):
             break
+    kept = set(rows.kept)
     for i, name in enumerate(names):
         # Without its axis, a sweep would pass for taps.
-        if i not in rows.kept and re.match(r"(?i)f$|f\W|freq", name):
+        if i not in kept and re.match(r"(?i)f$|f\W|freq", name):
             raise ValueError(
                 f"line {rows.line} has {rows.first[i][:40]!r} where a frequency belongs"
             )
@@ -143,7 +167,10 @@ def _table(preamble: list[str], rows: Rows) -> Table:
             units[i] = units[i] or (unit.strip() if _UNIT.fullmatch(unit.strip()) else "")
     names = [names[i] for i in rows.kept] if names else []
     units = [units[i] for i in rows.kept]
-    return Table(names, columns, units, preamble, settings, rows.line, rows.first, rows.delimiter)
+    places = [i + 1 for i in rows.kept]
+    return Table(
+        names, columns, units, preamble, settings, rows.line, rows.first, rows.delimiter, places
+    )
 
 
 class _Blocks:
@@ -154,7 +181,7 @@ class _Blocks:
         self._text: list[str] = []
         self._known: set[str] = set()
         self._number = self._text_line = 0
-        self._has_sidebar = False
+        self._has_sidebar = self._is_mixed = False
 
     def add_piece(self, piece: str) -> None:
         if not piece.isascii():
@@ -162,6 +189,10 @@ class _Blocks:
         # ngspice prints a tab inside each complex value.
         if ",\t" in piece:
             piece = re.sub(r"(?m)^\d+\t.*", lambda row: row[0].replace(",\t", ","), piece)
+        if not self.blocks:
+            self._is_mixed = bool(_MIXED_ROW.search(piece))
+        if self._is_mixed:
+            piece = _MIXED_ROW.sub(lambda row: ",".join([row[1], *row[2].split()]), piece)
         if self.blocks and not self._text and self.blocks[-1][1].add_quickly(piece):
             self._number += piece.count("\n")
             return
@@ -201,6 +232,7 @@ class _Blocks:
                 return True
         delimiter = delimiter_of(line)
         cells = split(line, delimiter)
+        require_width(len(cells))
         filled = [cell for cell in cells if cell]
         numbers_seen = sum(map(is_number, filled))
         if not filled or not (

@@ -1,18 +1,25 @@
 """Complex values from the columns that hold their parts."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .column_labels import DEGREES, RADIANS, SECONDS, Label
-from .traces import HEADER_HELP
+from .column_labels import DEGREES, RADIANS, Column, Label
+from .traces import UnclearColumns
 
-
-@dataclass(frozen=True)
-class Column:
-    label: Label
-    values: np.ndarray
+_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
+# Beside none at all. The parts of a complex value take the unit of their quantity.
+_UNITS = {
+    **dict.fromkeys(("ls", "lp"), ("h",)),
+    **dict.fromkeys(("cs", "cp"), ("f",)),
+    **dict.fromkeys(("rp", "xp"), ("ohm",)),
+    **dict.fromkeys(("q", "d"), ("linear",)),
+    "g": ("siemens",),
+    "db": ("db",),
+    "angle": (*DEGREES, *RADIANS),
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,30 @@ class Joined:
     has_phase: bool = True
 
 
+def wrong_unit(label: Label) -> UnclearColumns:
+    return UnclearColumns(f"the column {label.name!r} has the wrong unit {label.written_unit!r}")
+
+
+def require_units(joined: Joined, parts: Mapping[str, Column], own: tuple[str, ...]) -> None:
+    """Refuses a unit that was not obeyed. `own` are those that the quantity can have."""
+    for part, column in parts.items():
+        is_used = any(column is each for each in joined.used)
+        if is_used and column.label.unit not in ("", *_UNITS.get(part, own)):
+            raise wrong_unit(column.label)
+
+
+def as_taps(column: Column, times: np.ndarray | None) -> Column:
+    """From volts for each volt sent, or from the impulse response in continuous time."""
+    label = column.label
+    if label.unit in _VOLTS:
+        scale = _VOLTS[label.unit]
+    elif label.unit == "/s" and times is not None and len(times) > 1:
+        scale = label.scale * np.ptp(times) / (len(np.unique(times)) - 1)
+    else:
+        return column
+    return Column(replace(label, unit="linear", scale=1.0), column.values * scale)
+
+
 def cycles(column: Column) -> np.ndarray:
     """An angle or a mains phase, in turns."""
     label, values = column.label, column.values.real
@@ -30,12 +61,14 @@ def cycles(column: Column) -> np.ndarray:
         return values / (2 * np.pi)
     if label.unit in DEGREES:
         return values / 360
-    if label.part == "mains" and np.abs(values).max() <= 1 and label.unit not in SECONDS:
+    if label.unit:
+        raise wrong_unit(label)
+    if label.part == "mains" and np.abs(values).max() <= 1:
         return values
     # Only degrees wrap from near 180 to near −180.
     if label.part == "angle" and 180 < np.abs(np.diff(values)).max(initial=0) <= 360:
         return values / 360
-    raise ValueError(f"the unit of the column {label.name!r} is ambiguous: add (deg) or (rad)")
+    raise UnclearColumns(f"the unit of the column {label.name!r} is ambiguous: add (deg) or (rad)")
 
 
 def _size(column: Column, is_ratio: bool, is_alone: bool) -> tuple[np.ndarray, str]:
@@ -49,10 +82,9 @@ def _size(column: Column, is_ratio: bool, is_alone: bool) -> tuple[np.ndarray, s
     is_large = is_ratio and is_alone and not label.unit and bool(values.max() > 1)
     if values.min() < 0 or is_large or label.is_loss:
         why = "is negative" if values.min() < 0 else "could be linear or in dB"
-        raise ValueError(
-            f"{label.name!r} {why}, and has no unit: if it is in dB, add (dB) to its name or "
-            f"give --trace '{label.name} (dB)'" + "; if not, (linear)" * is_large
-        )
+        raise ValueError(f"{label.name!r} {why}" + ", and has no unit" * (not label.unit))
+    if is_ratio and re.search(r"(?i)\^ ?2|\|2|\*\*2|squared|power", label.name):
+        return np.sqrt(values * label.scale), "a ratio of powers"
     return values * label.scale, "a linear magnitude"
 
 
@@ -108,6 +140,4 @@ def join(parts: Mapping[str, Column], hertz: np.ndarray | None, is_ratio: bool) 
         sizes, form = _size(size, is_ratio, True)
         return Joined(sizes, (size,), form, has_phase=False)
     names = " and ".join(repr(column.label.name) for column in parts.values())
-    raise ValueError(
-        f"beside {names} it needs both gain and phase, or real and imaginary parts: {HEADER_HELP}"
-    )
+    raise ValueError(f"beside {names} it needs both gain and phase, or real and imaginary parts")

@@ -244,6 +244,8 @@ class MeasuredLoad(Load):
     """
 
     name = "measured"
+    #: What was read from which file, to follow a refusal.
+    _origin = ""
 
     def __init__(self, frequencies: ArrayLike, impedances: ArrayLike) -> None:
         f = checks.numeric_array("frequencies", frequencies, 1)
@@ -277,7 +279,13 @@ class MeasuredLoad(Load):
         return np.where(reflection == 1, _OPEN, np.maximum(z.real, 0) + 1j * z.imag)
 
     def _require_band(self, low: float, high: float, subject: str) -> None:
-        super()._require_band(low, high, subject)
+        try:
+            super()._require_band(low, high, subject)
+            self._require_steps(low, high, subject)
+        except ValueError as error:
+            raise ValueError(". ".join(filter(None, [str(error), self._origin]))) from None
+
+    def _require_steps(self, low: float, high: float, subject: str) -> None:
         if self._curve is None:
             return
         curve = self._curve.within(low, high)

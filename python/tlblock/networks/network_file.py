@@ -161,8 +161,10 @@ def _measured(file: Located, trace: str | None = None) -> loads.Load:
         raise file.error(f"there is no file {str(path)!r}")
     with file.blamed():
         hertz, ohms, read = read_impedance(path, trace)
-        _NOTES.get([]).append(f"Read {read} of {path.name} as a load.")
-        return loads.MeasuredLoad(hertz, ohms)
+        _NOTES.get([]).append(read)
+        load = loads.MeasuredLoad(hertz, ohms)
+        load._origin = read
+        return load
 
 
 _Readers = dict[str, Callable[[Located], Any]]

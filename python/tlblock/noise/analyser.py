@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..formats.detector import DETECTORS, FILTERS, Receiver
+from ..formats.spectrum import Spectrum
 from .tables import points
 
 _MOST_LINES = 200
@@ -45,22 +47,25 @@ def _lines(hertz: np.ndarray, levels: np.ndarray, cell: np.ndarray) -> list[tupl
 
 
 def describe_trace(
-    hertz: np.ndarray, levels: np.ndarray, is_density: bool, rbw_hz: float | None
+    trace: Spectrum, rbw_hz: float | None, receiver: Receiver
 ) -> list[dict[str, Any]]:
-    """`levels` are in dBm within `rbw_hz`, or in dBm/Hz; only then may that be None."""
-    if len(hertz) < 2:
-        raise ValueError("a noise trace needs at least 2 frequencies")
+    """`rbw_hz` may be None only for a density."""
+    hertz, levels = trace.hertz, trace.levels
+    width = (rbw_hz or 0) * FILTERS[receiver.filter or "noise"]
+    # A detector reads a tone rightly, and an analyser corrects a density itself.
+    low_db = 0.0 if trace.is_density else DETECTORS[receiver.detector or "rms"][0]
     spacing = np.gradient(hertz)
-    densities = 10 ** (levels / 10) / (1.0 if is_density or rbw_hz is None else rbw_hz)
+    densities = 10 ** (levels / 10) / (1.0 if trace.is_density else width)
     floor, lines = densities.copy(), []
     for peak, start, stop in sorted(_lines(hertz, levels, np.maximum(spacing, rbw_hz or 0))):
         inside, ends = slice(start, stop + 1), [start, stop]
         floor[inside] = np.exp(np.interp(hertz[inside], hertz[ends], np.log(densities[ends])))
         excess = (densities - floor)[inside]
-        power = excess[peak - start] * rbw_hz if rbw_hz else excess @ spacing[inside]
+        power = excess[peak - start] * width if width else excess @ spacing[inside]
         middle = np.average(hertz[inside], weights=densities[inside])
         dbm = round(10 * float(np.log10(max(power, 1e-30))), 2)
         lines.append({"type": "interferer", "frequency": round(float(middle), 1), "power": dbm})
     groups = np.arange(len(hertz)) // -(-len(hertz) // _MOST_POINTS)
     hertz, floor = (np.bincount(groups, each) / np.bincount(groups) for each in (hertz, floor))
-    return [{"type": "background", "spectrum": points(hertz, 10 * np.log10(floor))}, *lines]
+    spectrum = points(hertz, 10 * np.log10(floor) + low_db)
+    return [{"type": "background", "spectrum": spectrum}, *lines]

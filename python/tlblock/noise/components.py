@@ -29,8 +29,18 @@ _COLOUR_TAPS = 256
 
 
 def _background(entry: Located) -> Component:
-    spectrum = parse_spectrum(entry.fields(("type",), spectrum="best")["spectrum"])
-    return lambda band: Gaussian([shaping_filter(spectrum, band)], misfit=spectrum.misfit(band))
+    fields = entry.fields(("type",), ("warning", "if_far_below_band"), spectrum="best")
+    spectrum = parse_spectrum(fields["spectrum"])
+
+    def source(band: Band) -> Source:
+        top = np.abs(band.frequencies(1024)).max()
+        # Halfway, in decades, to the next prefix of a unit.
+        if "if_far_below_band" in fields and 30 * spectrum.high < top:
+            cause = f"It ends at {spectrum.high:g} Hz, far below the band."
+            raise ValueError(f"{fields['if_far_below_band'].text()} {cause}")
+        return Gaussian([shaping_filter(spectrum, band)], misfit=spectrum.misfit(band))
+
+    return source
 
 
 def _katayama(entry: Located) -> Component:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..formats.detector import DETECTORS, FILTERS, Receiver, doubts
 from ..formats.spectrum import read_spectrum
 from ..support.files import PathLike, atomic_write
 from ..support.located import Located, read_yaml
@@ -38,25 +40,62 @@ def _read_description(entry: Located) -> Located:
     return root.fields(("noise",), ("version",))["noise"]
 
 
+def _receiver(fields: dict[str, Located], stated: Receiver) -> Receiver:
+    widths = {name.lower().replace(" ", ""): name for name in FILTERS}
+    width, detector = stated.filter, stated.detector
+    if given := fields.get("filter"):
+        width = widths[replace(given, value=given.text().replace(" ", "")).choice(widths)]
+    if given := fields.get("detector"):
+        detector = given.choice(DETECTORS)
+    return Receiver(width, detector)
+
+
 def _read_trace(entry: Located) -> Located:
-    fields = entry.fields(("type", "file"), ("trace", "rbw", "resolution_bandwidth"))
+    optional = ("trace", "rbw", "resolution_bandwidth", "filter", "detector")
+    fields = entry.fields(("type", "file"), optional)
     path, given = _path(fields["file"]), fields.get("rbw") or fields.get("resolution_bandwidth")
     with fields["file"].blamed():
         trace = read_spectrum(path, fields["trace"].text() if "trace" in fields else None)
         rbw_hz = given.quantity("Hz", 1e-3, 1e12) if given else trace.rbw_hz
         if not (rbw_hz or trace.is_density):
+            keys = "".join(f", {key}: {fields[key].text()!r}" for key in optional if key in fields)
             raise ValueError(
                 f"{path} does not state its resolution bandwidth; describe the noise in a .yml "
-                f"file as {{type: measured, file: {path.name}, rbw: 10 kHz}}"
+                f"file as {{type: measured, file: {path.name}{keys}, rbw: 10 kHz}}"
             )
-        described = describe_trace(trace.hertz, trace.levels, trace.is_density, rbw_hz)
+        receiver = _receiver(fields, trace.receiver)
+        described = describe_trace(trace, rbw_hz, receiver)
+    # These travel with the description, which may be used far from its file.
+    if found := doubts(receiver, None if trace.is_density else rbw_hz):
+        described[0]["warning"] = " ".join(f"{path.name} {doubt}." for doubt in found)
+    if trace.guess:
+        described[0]["if_far_below_band"] = f"cannot use the spectrum {path.name}. {trace.guess}"
     return Located(described, entry.name, entry.path, entry.line)
+
+
+def _read_bare_trace(file: Located) -> Located:
+    try:
+        return _read_trace(replace(file, value={"type": "measured", "file": file}, name="measured"))
+    except ValueError as error:
+        if "trace: '" not in str(error):
+            raise
+        where = f"{{type: measured, file: {Path(file.text()).name}, trace: …}}"
+        raise type(error)(
+            f"{str(error).rstrip('.')}. The key goes in a .yml file: {where}"
+        ) from None
 
 
 def _names_file(entry: Located) -> bool:
     if not isinstance(entry.value, (str, os.PathLike)) or entry.text().strip().lower() in PRESETS:
         return False
     return bool(Path(entry.text()).suffix) or os.sep in entry.text()
+
+
+def files_named(entry: Located) -> list[str]:
+    """Those that a description names itself."""
+    items = entry.items() if entry.is_list else [entry]
+    named = (item.entries().get("file", item) for item in items)
+    return [item.text() for item in named if _names_file(item)]
 
 
 def with_files_read(entry: Located, may_nest: bool = True) -> list[Located]:
@@ -69,8 +108,7 @@ def with_files_read(entry: Located, may_nest: bool = True) -> list[Located]:
                 raise item.error("a noise file cannot name another")
             entries += with_files_read(_read_description(item), may_nest=False)
         elif _names_file(item):
-            measured = Located({"type": "measured", "file": item}, "measured", item.path, item.line)
-            entries += _read_trace(measured).items()
+            entries += _read_bare_trace(item).items()
         elif kind and str(kind.value).strip().lower() == "measured":
             entries += _read_trace(item).items()
         else:

@@ -21,7 +21,7 @@ from ..model.stream import as_samples
 from ..support import checks, limits
 from ..support.located import Located
 from .components import parse_noise
-from .files import with_files_read
+from .files import files_named, with_files_read
 from .sources import Gaussian, Impulses, Source, with_impulses_known
 from .spectra import Band
 
@@ -98,10 +98,12 @@ class Noise(Scalable):
         self._sources = [source for source in sources if source is not None]
         self._description, self._name = entries.value, _name_of([e.plain() for e in entries.value])
         misfits = (source.misfit for source in self._sources if isinstance(source, Gaussian))
+        shown = " + ".join(files_named(Located(description, "noise"))) or self._name
         self._warnings = [
-            f"{self._name} noise {misfit}, so its level and shape there are not to be trusted."
+            f"{shown} noise {misfit}, so its level and shape there are not to be trusted."
             for misfit in dict.fromkeys(filter(None, misfits))
         ]
+        self._warnings += [w.text() for e in entries.value if (w := e.entries().get("warning"))]
         for warning in self._warnings:
             warn_once(warning)
         self._gain, self._is_silent = 1.0, not self._sources
