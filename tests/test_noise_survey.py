@@ -151,9 +151,10 @@ def test_an_analyser_s_trace_gives_its_density_and_its_lines(rng, tmp_path, step
     hertz, lines = np.arange(10e3, 1e6 + 1, step), np.array([300e3, 350e3, 700e3])
     floor = -110 - 10 * hertz / 1e6 + 12 * np.exp(-(((hertz - 520e3) / 40e3) ** 2))
     through_filter = 0.5 ** ((2 * (hertz[:, None] - lines) / 10e3) ** 2) @ [1e-8, 1e-9, 1e-10]
-    levels = 10 * np.log10(10 ** (floor / 10) + through_filter) + scatter * rng.normal(
-        size=len(hertz)
-    )
+    # The filter's noise bandwidth, in resolution bandwidths.
+    width = np.mean(0.5 ** ((2 * np.linspace(-5, 5, 1000, endpoint=False)) ** 2)) * 10
+    levels = 10 * np.log10(width * 10 ** (floor / 10) + through_filter)
+    levels += scatter * rng.normal(size=len(hertz))
     described = {"type": "measured", "file": trace(tmp_path / "lamp.csv", hertz, levels)}
     y = tlblock.Noise(described, 2e6, real=True).generate(1 << 20)
     f, density = signal.welch(y, 2e6, "blackmanharris", nperseg=1 << 13)
