@@ -68,6 +68,13 @@ def test_they_find_each_other_and_the_mains(delay):
         assert 3 < bits[-3] - bits[2] < 6
 
 
+def test_a_line_that_follows_no_mains_reports_none():
+    wire, reported = Wire(mains_hz=0, snr_db=60), set()
+    wire.run(1.2, until=lambda: reported.update(end.status()["mains_hz"] for end in wire.ends))
+    assert reported == {None}
+    assert wire.carry(5, 1)
+
+
 def test_a_dead_line_comes_back_and_an_end_restarts():
     wire = Wire()
     assert wire.carry(5, 1)

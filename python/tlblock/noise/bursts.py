@@ -10,6 +10,8 @@ _ROUNDS = 30
 _PAD = 32
 # As deep as a shaping filter holds a spectrum.
 _DEEPEST = 1e-6
+# Of the sample rate: a step of the coarsest table that is written.
+_SLIVER = 0.0025
 # An impulse's duration is the time in which it decays by 40 dB.
 _NEPERS_PER_DURATION = np.log(100)
 
@@ -53,7 +55,11 @@ def ringing(spectrum: Spectrum, band: Band, longest: int) -> tuple[np.ndarray, f
     """The impulse response, of unit energy, of the minimum-phase filter with the spectrum's shape;
     and the share of the RMS that falls in the band."""
     hertz = band.frequencies(max(1 << (4 * longest).bit_length(), 1 << 14))
-    powers, whole = _powers(spectrum, np.abs(hertz) if band.real else hertz)
+    hertz = np.abs(hertz) if band.real else hertz
+    # A table that stops just short of the band's edge would leave a notch there, which rings.
+    within = np.clip(hertz, spectrum.low, spectrum.high)
+    is_near = np.abs(within - hertz) < _SLIVER * band.sample_rate
+    powers, whole = _powers(spectrum, np.where(is_near, within, hertz))
     if not (whole > 0 and powers.any()):
         return np.ones(1), 0.0
     taps = minimum_phase(powers)[:longest]

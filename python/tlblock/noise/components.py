@@ -21,8 +21,8 @@ _KATAYAMA_TERMS = ((0.23, 0, 0), (1.38, -6, 1.91), (7.17, -35, 1.57e5))
 _ENVELOPE_POINTS = 1 << 15
 _MAX_REGIONS, _MAX_ENTRIES = 256, 1024
 _MAX_IMPULSE_SAMPLES = 1 << 22
-# In periods. With more, one impulse in 5000 would come before the one that it follows.
-_MAX_JITTER = 0.2
+#: In periods. With more, one impulse in 5000 would come before the one that it follows.
+MAX_JITTER = 0.2
 _WAVEFORMS = ("sweep", "ringing", "noise")
 # Each sample of a burst of noise costs this many products at most.
 _COLOUR_TAPS = 256
@@ -149,7 +149,7 @@ def _impulses(entry: Located) -> Component:
 def _periodic(entry: Located) -> Component:
     fields, duration, shape = _impulse_shape(entry, "rate", jitter=0)
     rate = fields["rate"].quantity("Hz", 1e-3, 10 / duration)
-    jitter = fields["jitter"].quantity("s", 0, _MAX_JITTER / rate)
+    jitter = fields["jitter"].quantity("s", 0, MAX_JITTER / rate)
     low, high = _volts_range(fields["amplitude"])
     return lambda band: replace(
         shape(high, band),

@@ -29,9 +29,15 @@ _FALSE_ALARMS = 1e-7
 _BIN = 2 * OVERSAMPLING
 # The median of this many bins, each the sum of 8 periodograms, is within about 4 %.
 _FLOOR_BINS = 81
+# Noise follows the mains once or twice a cycle, or 3, 4 or 6 times behind a rectifier. Anything
+# else that repeats makes lines too, and each is some harmonic of some frequency. So these higher
+# ones count only this near the nominal frequency, and one of them all must have this share of the
+# strongest line.
+_LOW_HARMONICS, _RECTIFIED_HARMONICS, _RECTIFIED_DEVIATION = (1, 2), (3, 4, 6), 0.005
+_LOW_SHARE = 0.05
 
 
-def _folded_power(variation: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, float]:
+def _folded_power(variation: np.ndarray, slots: np.ndarray, is_noise: bool) -> tuple[np.ndarray, float]:
     """The periodogram, both sides together; and how many independent ones it sums."""
     # Without their sizes, snapshots hit by noise that follows the mains are no different.
     signs = variation / np.sqrt(row_energies(variation) + 1e-300)[:, None]
@@ -47,7 +53,10 @@ def _folded_power(variation: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray,
     # The lesser of two noisy powers has half their mean, so 4 keeps the level of their sum.
     folded = np.where(is_narrow[:, None], 4 * np.minimum(power, mirror), power + mirror)
     floors = np.median(folded, axis=1, keepdims=True)
-    floors = np.maximum(floors, 1e-3 * floors.max()) + 1e-30
+    if is_noise:
+        # Long bursts crowd one direction's power into low frequencies, where it would stand alone.
+        floors = np.maximum(floors, [_floor(each) for each in folded])
+    floors = np.maximum(floors, 1e-3 * floors.max(axis=0)) + 1e-30
     return (folded / floors).sum(axis=0), count - float(is_narrow.sum())
 
 
@@ -59,13 +68,36 @@ def _floor(power: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(len(power)) / _BIN, places, np.partition(around, half)[:, half])
 
 
+def _is_rectified(steps: np.ndarray, nominal_steps: Sequence[float]) -> np.ndarray:
+    deviations = np.abs(steps[:, None] / np.array(nominal_steps) - 1)
+    return np.asarray(deviations.min(axis=1) < _RECTIFIED_DEVIATION)
+
+
+def mains_of_train(rate: float, nominal_steps: Sequence[float]) -> float | None:
+    """The mains that events at this rate show by coming once or twice in a grid's cycle."""
+    steps = rate / np.array(_LOW_HARMONICS)
+    is_usual = np.abs(steps[:, None] / np.array(nominal_steps) - 1).min(axis=1) < _USUAL_DEVIATION
+    return float(steps[is_usual][0]) if is_usual.any() else None
+
+
+def may_follow_mains(rate: float, nominal_steps: Sequence[float]) -> bool:
+    """Whether events at this rate could be taken for a sign of the mains."""
+    low, high = _LOWEST * max(nominal_steps), _HIGHEST * min(nominal_steps)
+    return any(low <= rate / harmonic <= high for harmonic in _LOW_HARMONICS) or bool(
+        _is_rectified(rate / np.array(_RECTIFIED_HARMONICS), nominal_steps).any()
+    )
+
+
 def find_mains(
-    variation: np.ndarray, slots: np.ndarray, nominal_steps: Sequence[float]
+    variation: np.ndarray,
+    slots: np.ndarray,
+    nominal_steps: Sequence[float],
+    is_noise: bool = False,
 ) -> float | None:
     """The mains cycles per slot with which these columns vary about their means, if they do."""
     from scipy.special import gammainccinv
 
-    power, count = _folded_power(variation, slots)
+    power, count = _folded_power(variation, slots, is_noise)
     size, low, high = len(power), _LOWEST * max(nominal_steps), _HIGHEST * min(nominal_steps)
     power = power / (_floor(power) + 1e-30)
     # A line that folds onto DC cannot be told from a drift.
@@ -76,12 +108,20 @@ def find_mains(
     lines = np.minimum(lines, size - lines)
     # Harmonics that fold onto one line must not count it twice.
     is_twin = np.tril(np.abs(lines[:, :, None] - lines[:, None]) < _BIN, -1).any(axis=2)
-    scores = ((np.interp(lines, np.arange(size), power) - 1) * ~is_twin) @ _WEIGHTS
+    excess = np.interp(lines, np.arange(size), power) - 1
+    scores = (excess * ~is_twin) @ _WEIGHTS
     is_usual = np.abs(steps[:, None] / np.array(nominal_steps) - 1).min(axis=1) < _USUAL_DEVIATION
     is_peak = np.pad((scores[1:-1] > scores[:-2]) & (scores[1:-1] >= scores[2:]), 1)
+    if is_noise:
+        is_strong = excess >= _LOW_SHARE * excess.max(axis=1, keepdims=True)
+        is_low, is_rectified = (
+            is_strong[:, np.isin(_HARMONICS, some)].any(axis=1)
+            for some in (_LOW_HARMONICS, _RECTIFIED_HARMONICS)
+        )
+        scores = scores * (is_low | is_rectified & _is_rectified(steps, nominal_steps))
     is_folded = high * _HARMONICS[3] > 0.5
     best = int(np.argmax(np.where(is_usual & is_peak & is_folded, scores / _USUAL_SHARE, scores)))
-    if not is_peak[best]:
+    if not is_peak[best] or scores[best] <= 0:
         return None
 
     # Each line must also stand out of its own surroundings, which a drift's slope does not.
@@ -102,4 +142,5 @@ def find_mains_in_noise(
     if noise.mean() <= floor:
         return None
     levels = np.log(noise + 1e-3 * noise.mean())
-    return find_mains((levels - levels.mean(axis=0)).astype(complex), slots, nominal_steps)
+    variation = (levels - levels.mean(axis=0)).astype(complex)
+    return find_mains(variation, slots, nominal_steps, is_noise=True)

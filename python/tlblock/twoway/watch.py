@@ -11,6 +11,7 @@ from ..link.format2.grid import PREAMBLE_BLOCKS, Grid
 from ..link.format2.loading import even_loading
 from ..link.fragments import PLANNED
 from ..support.units import decibels
+from ..sync.mains_search import find_mains_in_noise
 from ..sync.periodograms import periodogram
 from .tone_map import SLOTS, ToneMap, group_edges
 
@@ -20,6 +21,8 @@ _MEMORY_SECONDS, _REPLAN_SECONDS = 2.0, 0.5
 _ENOUGH_CYCLES, _MOST_BLOCKS = 4, 4096
 # A choice: grids keep within 1 % of nominal nearly always, and a wider search has more ghosts.
 _MAINS_DEVIATION = 0.02
+# Two searches of a few cycles agree within this share.
+_SAME_MAINS = 0.005
 _HARMONICS = np.arange(1, 9)
 # The spare information in a soft bit: at first, at least and at most; then its steps for a frame
 # that fails wholly or not at all, which settle where about one codeword in a hundred fails.
@@ -111,9 +114,11 @@ class Watch:
         return ToneMap(self.next_plan - 1, chosen[1], frame, self._phase, self._advance, chosen[0])
 
     def _find_mains(self, times: np.ndarray, noise: np.ndarray) -> float:
-        """In cycles a block. If nothing follows the mains, any answer is as good."""
-        bands = np.log([part.mean(axis=1) for part in np.split(noise, 4, axis=1)]).T
-        power = periodogram(bands - bands.mean(axis=0), np.rint(times).astype(int), 8).sum(axis=0)
+        """In cycles a block. If nothing follows the mains, any answer is as good for a map,
+        but it is reported only if the test of significance finds the same."""
+        powers = np.array([part.mean(axis=1) for part in np.split(noise, 4, axis=1)]).T
+        bands, slots = np.log(powers), np.rint(times).astype(int)
+        power = periodogram(bands - bands.mean(axis=0), slots, 8).sum(axis=0)
         tried = np.outer(self._nominal, 1 + _MAINS_DEVIATION * np.linspace(-1, 1, 801)).ravel()
         lines = np.outer(tried, _HARMONICS) % 1 * len(power)
         scores = np.interp(lines, np.arange(len(power)), power) @ _HARMONICS**-0.5
@@ -121,9 +126,9 @@ class Watch:
         # 0.1 Hz of the last get a tenth more.
         is_near = np.abs(tried / self._advance - 1) < 0.002
         best = int(np.argmax(scores * (1 + 0.1 * is_near)))
-        # A choice, which decides only whether the frequency is reported.
-        is_clear = scores[best] > 5 * np.median(power) * np.sum(_HARMONICS**-0.5)
-        self.mains_hz = float(tried[best] * self._blocks_a_second) if is_clear else None
+        found = find_mains_in_noise(powers, 0.0, slots, self._nominal.tolist())
+        is_shown = found is not None and abs(found / tried[best] - 1) < _SAME_MAINS
+        self.mains_hz = float(tried[best] * self._blocks_a_second) if is_shown else None
         return float(tried[best])
 
 
