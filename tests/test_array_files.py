@@ -129,7 +129,7 @@ def test_a_header_is_never_samples(tmp_path, run, kind, option):
 def test_the_choice_among_arrays_is_said_with_its_option(tmp_path, run):
     save(tmp_path / "x.npz", "npz", rx=IQ, tx=IQ / 10, taps=np.ones(5), fs=1e6)
     [warning] = run("emulate --channel flat x.npz o.cf32")["warnings"]
-    assert "0 (rx), 1 (tx). The first was read; choose with --input-index" in warning
+    assert "0 (rx), 1 (tx). Where one is needed, the first is read; choose with --input-index" in warning
     report = run("emulate --channel flat x.npz o.cf32 --input-index 1")
     assert report["input"]["level_dbfs"] == pytest.approx(-40, abs=0.01)
 
@@ -160,6 +160,7 @@ def test_pairs_fields_and_times(tmp_path):
 def test_a_scale_is_stated_or_spoken_of(tmp_path):
     path, counts = tmp_path / "x.h5", np.round(TONE * 20000)
     with h5py.File(path, "w") as file:
+        file["Frame/TheFrame"] = np.array((b"DSO", 1), [("Model", "S12"), ("Serial", "i4")])
         file["Waveforms/Channel 1/Channel 1Data"] = counts.astype("i2")
         file["Waveforms/Channel 1"].attrs.update(XInc=1e-9, YInc=1e-4, YOrg=0.5)
         file["Waveforms/Channel 2/Channel 2Data"] = counts.astype("i2")

@@ -250,6 +250,21 @@ def _require_few(count: int, limit: float) -> None:
         raise _Refusal(f"it holds more than the limit of {limit:.0f} numbers")
 
 
+def _described(dtype: np.dtype) -> Any:
+    """As `numpy.dtype` takes it, without the notes that h5py attaches."""
+    if dtype.subdtype:
+        return _described(dtype.subdtype[0]), dtype.subdtype[1]
+    if not (dtype.names and dtype.fields):
+        return dtype.str
+    fields = [dtype.fields[name] for name in dtype.names]
+    return {
+        "names": list(dtype.names),
+        "formats": [_described(field[0]) for field in fields],
+        "offsets": [field[1] for field in fields],
+        "itemsize": dtype.itemsize,
+    }
+
+
 def _unpack(arrays: Iterable[_Array], limit: float, output: IO[bytes]) -> list[Any]:
     room = max(_MOST_PACKED * os.fstat(sys.stdin.fileno()).st_size, 1 << 30)
     index: list[Any] = []
@@ -268,7 +283,7 @@ def _unpack(arrays: Iterable[_Array], limit: float, output: IO[bytes]) -> list[A
             for piece in content:
                 signal.alarm(_SECONDS_ALLOWED)
                 output.write(piece)
-        described = None if dtype is None else repr(np.lib.format.dtype_to_descr(dtype))
+        described = None if dtype is None else repr(_described(dtype))
         index.append([name, described, shape, is_by_columns, isinstance(content, int), offset])
     return index
 

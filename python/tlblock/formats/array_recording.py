@@ -11,16 +11,16 @@ import numpy as np
 
 from ..model.storage import MATRIX_VERSION
 from .array_settings import Settings
-from .array_signals import Signal, find_signals
+from .array_signals import BLOCK_INDEX, Signal, find_signals
 from .arrays import NEVER_UNPICKLED, Arrays, columns_of, read_arrays
 from .column_labels import SECONDS, read_label
 from .recording import Recording, Span
 from .sample_formats import SampleFormat, Samples
-from .scope_table import unnamed_rate
+from .scope_table import WHERE_SWEEPS_GO, unnamed_rate
 from .scope_times import Rate, rate_of_interval, rate_of_times
 
 _PIECE = 1 << 18
-_MOST_LISTED = 8
+_MOST_LISTED = 6
 # A rate or a carrier below this, with no unit, may be in kHz or MHz.
 _LEAST_PLAIN_HZ = 1e3
 _VOLTS = {"kv": 1e3, "v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
@@ -74,6 +74,8 @@ def open_arrays(path: Path, stated: SampleFormat | None, as_iq: bool, index: int
         if not 0 <= index < len(signals):
             raise ValueError(f"it has no channel {index}, but {_listed(signals)}")
         chosen = signals[index]
+        if settings.is_against_frequency(chosen.array):
+            raise ValueError(WHERE_SWEEPS_GO)
         if stated and stated.is_real != chosen.is_real:
             raise ValueError(
                 f"it holds {'real' if chosen.is_real else 'complex'} samples, not {stated.name}"
@@ -86,11 +88,13 @@ def open_arrays(path: Path, stated: SampleFormat | None, as_iq: bool, index: int
             fields["center_frequency"] = _center(chosen, settings, doubts)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if index == 0 and len({signal.array for signal in signals}) > 1:
+    if index == 0 and len(signals) > 1:
         doubts.append(
-            f"holds several signals: {_listed(signals)}. The first was read; "
+            f"holds several signals: {_listed(signals)}. Where one is needed, the first is read; "
             "choose with `channel_index`"
         )
+    if BLOCK_INDEX in named and named[BLOCK_INDEX].size > 2:
+        doubts.append("has gaps between its blocks of samples, which were joined")
     if arrays.pickled:
         doubts.append(f"has {', '.join(arrays.pickled)[:200]} as {NEVER_UNPICKLED}")
 

@@ -13,7 +13,7 @@ from .column_labels import HERTZ, SECONDS
 
 _RATE_UNITS = {**HERTZ, "sps": 1.0, "ksps": 1e3, "msps": 1e6, "gsps": 1e9}
 # Names in lower case with only their letters, and the units that may end them. Tinterval is
-# PicoScope's; XInc, YInc and YOrg are Keysight's, as are XDelta and InputCenter.
+# PicoScope's; XInc, YInc and YOrg are Keysight's, as are XDelta and InputCenter; Spacing is Tektronix's.
 _ROLES: dict[str, tuple[str, Mapping[str, float]]] = {
     "sample rate": (
         r"(core|rx|iq|adc)?(fs|fsamp(le)?|sr|s?rate|samp(le|ling)?(rate|freq(uency)?))"
@@ -22,7 +22,7 @@ _ROLES: dict[str, tuple[str, Mapping[str, float]]] = {
     ),
     "rate's divisor": (r"sampleratedenominator", {}),
     "sample interval": (
-        r"dt|ts|tinterval|xinc(rement)?|xdelta|samp(le|ling)?(interval|period)|timestep",
+        r"dt|ts|tinterval|xinc(rement)?|xdelta|samp(le|ling)?(interval|period)|timestep|spacing",
         SECONDS,
     ),
     "centre frequency": (
@@ -79,6 +79,11 @@ class Settings:
             if isinstance(value := self._values.get(f"{owner}.{key}"), (str, bytes)):
                 return _text(value)
         return ""
+
+    def is_against_frequency(self, owner: str) -> bool:
+        """Keysight's oscilloscopes save an FFT as they save a waveform."""
+        unit = self._values.get(f"{owner.rpartition('.')[0]}.XUnits")
+        return isinstance(unit, (str, bytes)) and _text(unit).lower() in ("hertz", "hz")
 
     def unclear_scale(self) -> str | None:
         return next(

@@ -14,7 +14,9 @@ from .scope_table import WHERE_SWEEPS_GO
 
 _PAIRS = {"i": "q", "re": "im", "real": "imag", "r": "i", "inphase": "quadrature"}
 _AXIS = re.compile(r"(t|times?|timestamps?|timeaxis|tvec)([mun]?s|sec|seconds)?")
-_COUNTER = re.compile(r"n|k|idx|index|.*dataindex")
+_COUNTER = re.compile(r"n|k|idx|index")
+#: Digital RF's list of the runs of samples that have no gap.
+BLOCK_INDEX = "rf_data_index"
 # Enough to tell an axis from a signal.
 _HEAD = 4096
 # Beside a signal this many times longer, a vector is a setting, a filter or a list of marks.
@@ -56,6 +58,8 @@ def find_signals(arrays: Mapping[str, np.ndarray], as_iq: bool) -> list[Signal]:
     signals: list[Signal] = []
     partners = {name: other for name in numeric if (other := _partner(name, numeric))}
     for name, values in numeric.items():
+        if name == BLOCK_INDEX:
+            continue
         counts = values.dtype.kind != "c" and _COUNTER.fullmatch(plain_leaf(name))
         is_swept = swept.intersection(values.shape) and len(values) not in map(len, times.values())
         if name in times or name in partners.values() or is_swept or (counts and _rises(values)):
@@ -71,7 +75,8 @@ def find_signals(arrays: Mapping[str, np.ndarray], as_iq: bool) -> list[Signal]:
     if swept and longest < max(swept):
         raise ValueError(WHERE_SWEEPS_GO)
     if not signals:
-        held = ", ".join(f"{name} {values.shape}".strip() for name, values in arrays.items())
+        by_size = sorted(arrays.items(), key=lambda item: -item[1].size)
+        held = ", ".join(f"{name} {values.shape}".strip() for name, values in by_size)
         raise ValueError(
             f"it has no vector or matrix of samples, but {held[:300] or 'no plain arrays'}; "
             "save one recording as a vector, outside any cell"
@@ -119,6 +124,7 @@ def _channels(
     name: str, parts: tuple[np.ndarray, ...], as_iq: bool, timed: set[int]
 ) -> Iterator[Signal]:
     values, doubt, times = parts[0], "", None
+    shown = re.sub(r"(?i)[._](r|re|real|i)$", "", name) if len(parts) == 2 else name
     label = name or "the array"
     may_pair = len(parts) == 1 and values.dtype.kind != "c"
     says_iq = "iq" in plain_leaf(name)
@@ -141,7 +147,7 @@ def _channels(
     elif may_pair and values.ndim == 1 and says_iq:
         doubt = f"has real numbers in {label}; if they are I and Q in turn, give `sample_format` iq"
     if parts[0].ndim == 1:
-        yield Signal(name, name, parts, doubt=doubt)
+        yield Signal(shown, name, parts, doubt=doubt)
     if parts[0].ndim != 2:
         return
     rows, columns = parts[0].shape
@@ -156,5 +162,5 @@ def _channels(
     elif may_pair and len(parts) == 1 and len(parts[0]) == 2:
         doubt = f"has two real channels in {label}; if they are I and Q, give `sample_format` iq"
     for number, channel in enumerate(zip(*parts)):
-        place = f"{name} {'row' if is_by_rows else 'column'} {number + 1 + bool(times)}"
+        place = f"{shown} {'row' if is_by_rows else 'column'} {number + 1 + bool(times)}"
         yield Signal(place.strip(), name, channel, times, doubt)

@@ -73,7 +73,7 @@ def read_arrays(path: PathLike, most_numbers: float = math.inf) -> Arrays:
         if described is None:
             arrays.pickled.append(name)
             continue
-        dtype = np.lib.format.descr_to_dtype(ast.literal_eval(described))
+        dtype = np.dtype(ast.literal_eval(described))
         stored = original if is_in_place else copied
         arrays.named[name] = _view(stored, offset, dtype, shape, is_by_columns)
     return arrays
