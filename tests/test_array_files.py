@@ -129,7 +129,10 @@ def test_a_header_is_never_samples(tmp_path, run, kind, option):
 def test_the_choice_among_arrays_is_said_with_its_option(tmp_path, run):
     save(tmp_path / "x.npz", "npz", rx=IQ, tx=IQ / 10, taps=np.ones(5), fs=1e6)
     [warning] = run("emulate --channel flat x.npz o.cf32")["warnings"]
-    assert "0 (rx), 1 (tx). Where one is needed, the first is read; choose with --input-index" in warning
+    assert (
+        "0 (rx), 1 (tx). Where one is needed, the first is read; choose with --input-index"
+        in warning
+    )
     report = run("emulate --channel flat x.npz o.cf32 --input-index 1")
     assert report["input"]["level_dbfs"] == pytest.approx(-40, abs=0.01)
 
@@ -193,6 +196,38 @@ def test_a_scale_is_stated_or_spoken_of(tmp_path):
 def test_arrays_that_are_no_recording(tmp_path, arrays, cause):
     with pytest.raises(ValueError, match=f"x.npz: .*{cause}"):
         open_recording(save(tmp_path / "x.npz", "npz", **arrays))
+
+
+@pytest.mark.parametrize("kind", ["mat4", "mat5", "mat7"])
+def test_large_matlab_variables_are_streamed(tmp_path, kind):
+    counts = (np.arange((1 << 20) + 3) % 999 - 500).astype("i2")
+    z = (counts / 1000 + 1j * counts[::-1] / 2000).astype("c8")
+    path = save(tmp_path / "x.mat", kind, note="text", z=z, k=counts, fs=1e6)
+    for index, expected in enumerate([z, counts / 32768]):
+        recording = open_recording(path, channel_index=index)
+        assert recording.sample_rate == 1e6
+        assert np.array_equal(np.concatenate(list(recording.chunks())), expected)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 3])
+    with pytest.raises(ValueError, match="truncated"):
+        open_recording(path)
+
+
+def test_vectors_saved_without_names(tmp_path):
+    np.savez(tmp_path / "x.npz", np.arange(4000) / 2e6, TONE)
+    recording = open_recording(tmp_path / "x.npz")
+    assert recording.sample_rate == 2e6 and np.allclose(samples(recording), TONE)
+    np.savez(tmp_path / "x.npz", HERTZ, -90 + 0 * HERTZ)
+    assert np.all(read_spectrum(tmp_path / "x.npz", "(dBm)").levels == -90)
+    with pytest.raises(ValueError, match="rises"):
+        open_recording(tmp_path / "x.npz")
+
+
+def test_messages_name_the_file_that_was_given(tmp_path, run):
+    for name in "x.wvf", "x.sigmf-data":
+        (tmp_path / name).write_bytes(bytes(400))
+        assert name in str(run(f"emulate --channel flat {name} o.f32", 2))
+    (tmp_path / "x.sigmf-meta").write_text("{")
+    assert "x.sigmf-data" in str(run("emulate --channel flat x.sigmf-data o.f32", 2))
 
 
 def test_memory_does_not_grow_with_an_array(tmp_path):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..formats import touchstone
-from ..formats.containers import container_of, readable_container
+from ..formats.containers import container_of, refuse_non_measurement
 from ..formats.measurement import is_measurement
 from ..model.channel import Channel
 from ..model.matrix import ChannelMatrix
@@ -26,7 +26,7 @@ def load_network(spec: PathLike) -> Network | None:
     """The wiring that `spec` names, or None if it is some other kind of CHANNEL."""
     if _is_preset(spec):
         return presets.preset_network(str(spec))
-    readable_container(spec, str(spec))
+    refuse_non_measurement(spec, str(spec))
     is_network = Path(spec).suffix.lower() in (".yml", ".yaml") and Path(spec).exists()
     return Network.load(spec) if is_network else None
 

@@ -250,7 +250,7 @@ def _rate_of_axis(
         rate = rate_of_times(np.concatenate(thinned), seconds, interval)
     else:
         rate = unnamed_rate(np.concatenate(thinned), interval)
-        rate = rate._replace(doubt="does not name its time; the first channel was read as seconds")
+        rate = rate._replace(doubt="does not name its time; its first vector was read as seconds")
     if stated and math.isclose(stated.value, rate.value * stride, rel_tol=1e-6):
         return stated._replace(doubt=None)
     whole = rate_of_interval(1 / (rate.value * stride), rate.rounding / rate.value)

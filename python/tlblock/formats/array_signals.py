@@ -50,6 +50,12 @@ def find_signals(arrays: Mapping[str, np.ndarray], as_iq: bool) -> list[Signal]:
     }
     vectors = {name: values for name, values in numeric.items() if values.ndim == 1}
     times = {name: values for name, values in vectors.items() if _is_time(name, values)}
+    first = next(iter(vectors), "")
+    if not times and sum(len(each) == len(vectors[first]) for each in vectors.values()) > 1:
+        # As from numpy.savez(path, t, v), which keeps no names.
+        is_axis = _is_even(vectors[first]) and not _partner(first, numeric)
+        if is_axis and read_label(first.rpartition(".")[2]).part != "frequency":
+            times = {"": numeric.pop(first)}
     swept = {
         len(values)
         for name, values in vectors.items()

@@ -9,7 +9,7 @@ from ..support import checks, limits
 from ..support.files import PathLike
 from .array_settings import Settings
 from .arrays import NEVER_UNPICKLED, array_container, columns_of, read_arrays
-from .containers import readable_container
+from .containers import refuse_non_measurement
 from .instrument_tables import is_frequency_axis, label_blocks, numbered_columns
 from .matlab_traces import matlab_traces
 from .table_traces import traces_of
@@ -94,20 +94,24 @@ def _table_traces(array: np.ndarray, choice: TraceChoice) -> list[Trace]:
     if not choice.namings and (len(rows) < 2 or not _rises(rows[0])):
         choice.offer(numbered_columns(table))
         raise UnclearColumns(
-            "it has no frequencies: save them in its first row or column, or in a vector named f"
+            "it has no frequencies: save them in its first row or column, or in a vector named f. "
+            "If it is a recording of noise, `tlblock noise` describes it"
         )
     return traces_of(label_blocks([table], choice))
 
 
 def lone_matrix(variables: Variables) -> np.ndarray | None:
-    """The file's only array, if it has no other to be its axis."""
-    large = [values for values in variables.values() if values.size > 1]
-    return large[0] if len(large) == 1 else None
+    """The file's only array, or the vectors that `numpy.savez` was given without names."""
+    large = {name: values for name, values in variables.items() if values.size > 1}
+    shapes = {values.shape for values in large.values()}
+    if len(large) > 1 and all(name.startswith("arr_") for name in large) and len(shapes) == 1:
+        return np.array(list(large.values()))
+    return next(iter(large.values())) if len(large) == 1 else None
 
 
 def file_traces(path: PathLike, choice: TraceChoice) -> list[Trace]:
     """Those against frequency. A ValueError does not name the file."""
-    readable_container(path)
+    refuse_non_measurement(path)
     if not array_container(path):
         return traces_of(label_blocks(read_tables(path), choice))
     variables = read_variables(path)

@@ -129,6 +129,16 @@ def readable_container(path: PathLike, subject: str = "it") -> Container | None:
     return container
 
 
+def refuse_non_measurement(path: PathLike, subject: str = "it") -> None:
+    """Refuses a container that can hold no response, load or spectrum."""
+    if (container := readable_container(path, subject)) in (WAV, SCOPE):
+        assert container
+        raise ValueError(
+            f"{subject} is {container.name}, which holds a recording: `tlblock estimate` makes a "
+            "channel of two, and `tlblock noise` describes the noise in one"
+        )
+
+
 def _zipped(path: Path, opening: bytes) -> Container:
     try:
         with zipfile.ZipFile(path) as archive:

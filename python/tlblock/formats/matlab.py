@@ -1,6 +1,7 @@
 """Measurements from files of arrays, and channels to and from MATLAB."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..support.files import PathLike, atomic_write
 from .array_traces import as_workspace, read_variables, response_traces
 from .matlab_traces import matlab_traces, setting
 from .responses import response_of
+from .table_traces import TABLE_SUFFIXES
 from .trace_choice import TraceChoice
 
 _SNAPSHOTS = 64
@@ -52,7 +54,9 @@ def read_mat(
             raise ValueError("it is a whole channel, with no traces to choose from")
         return _exported(variables), "", None
     # numpy.savez calls an array that was given no name arr_0.
-    if variables.keys() in ({""}, {"arr_0"}):
+    # Octave's text of one matrix is also a table with no header.
+    is_table = len(variables) == 1 and Path(path).suffix.lower() in TABLE_SUFFIXES
+    if is_table or variables.keys() in ({""}, {"arr_0"}):
         traces = response_traces(next(iter(variables.values())), choice)
         return *response_of(traces, choice, minimum_phase), None
     variables = as_workspace(variables)

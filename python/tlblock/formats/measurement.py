@@ -13,7 +13,7 @@ from ..support.files import PathLike, require_plain_file
 from . import touchstone
 from .array_traces import file_traces
 from .arrays import array_container
-from .containers import NPZ, readable_container
+from .containers import NPZ, refuse_non_measurement
 from .matlab import read_mat
 from .recording_reader import same_rate
 from .responses import response_of
@@ -74,7 +74,7 @@ def load_measurement(
         checks.number("center_frequency", center_frequency, 0)
     checks.number("tolerance_db", tolerance_db, -100, 0)
     require_plain_file(path)
-    readable_container(path, str(path))
+    refuse_non_measurement(path, str(path))
     if not is_measurement(path):
         raise ValueError(
             f"{path} must end in .s2p, .ts, .npy, .npz, .mat, .h5 or {', '.join(TABLE_SUFFIXES)}"

@@ -10,7 +10,7 @@ from ..support import checks
 from ..support.files import PathLike
 from .array_recording import open_arrays
 from .arrays import array_container
-from .containers import SCOPE, WAV, readable_container
+from .containers import ARRAY_FILES, SCOPE, WAV, container_of, readable_container
 from .file_meta import find_file_meta, open_file_meta
 from .recording import MAX_CHANNELS, Recording, Span, count_frames, regular_file_size
 from .recording_names import NameFacts, read_name
@@ -52,6 +52,30 @@ def open_recording(
         ValueError: The file is damaged, or contradicts an argument.
     """
     path = Path(path)
+    try:
+        return _open(path, sample_rate, sample_format, channel_index, channel_count)
+    except FileNotFoundError as error:
+        is_there = path.exists() or pair_paths(path)[0].exists()
+        if not is_there or error.filename in (None, str(path)):
+            raise
+        missing = f"it needs {error.filename}: {error.strerror}"
+        raise FileNotFoundError(error.errno, missing, str(path)) from None
+    except ValueError as error:
+        # The fault may be in a file that goes with it.
+        if f"{path.parent / path.name.partition('.')[0]}." not in str(error) or str(path) in str(
+            error
+        ):
+            raise
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _open(
+    path: Path,
+    sample_rate: float | None,
+    sample_format: str | None,
+    channel_index: int,
+    channel_count: int | None,
+) -> Recording:
     as_iq = sample_format is not None and sample_format.lower() == STEREO_AS_IQ
     stated = None if sample_format is None or as_iq else SampleFormat.parse(sample_format)
     if channel_count is not None:
@@ -59,7 +83,8 @@ def open_recording(
     name = read_name(path)
     pair = pair_paths(path)
     # SigMF's metadata vouches for its data, whatever that starts with.
-    is_sigmf = archive_suffix(path) or (path in pair and pair[0].exists())
+    is_packed = archive_suffix(path) and container_of(path) not in (*ARRAY_FILES, WAV, SCOPE)
+    is_sigmf = is_packed or (path in pair and pair[0].exists())
     container = None if is_sigmf else readable_container(path, str(path))
     # Under an array's name, a file with no array's header is raw only if its format is stated.
     if not is_sigmf and path.is_file() and (container or not stated) and array_container(path):
