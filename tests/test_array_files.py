@@ -212,6 +212,13 @@ def test_large_matlab_variables_are_streamed(tmp_path, kind):
         open_recording(path)
 
 
+@pytest.mark.parametrize("timing", [{"fs": 2e6}, {"t": np.arange(4000) / 2e6}])
+def test_a_signal_is_told_from_its_fft(tmp_path, timing):
+    arrays = {"f": np.arange(4000) * 500.0, "X": np.fft.fft(TONE), "x": TONE}
+    recording = open_recording(save(tmp_path / "x.npz", "npz", **arrays, **timing))
+    assert recording.channel_names == ("x",) and recording.sample_rate == 2e6
+
+
 def test_vectors_saved_without_names(tmp_path):
     np.savez(tmp_path / "x.npz", np.arange(4000) / 2e6, TONE)
     recording = open_recording(tmp_path / "x.npz")

@@ -70,7 +70,8 @@ def open_arrays(path: Path, stated: SampleFormat | None, as_iq: bool, index: int
             for name, values in arrays.named.items()
             for inner, column in columns_of(name, values).items()
         }
-        signals, settings = find_signals(named, as_iq), Settings(named)
+        settings = Settings(named)
+        signals = find_signals(named, as_iq, settings.states_rate())
         if not 0 <= index < len(signals):
             raise ValueError(f"it has no channel {index}, but {_listed(signals)}")
         chosen = signals[index]

@@ -73,6 +73,9 @@ class Settings:
                 raise ValueError(f"both {found[0].name} and {other.name} could be its {role}")
         return found[0] if found else None
 
+    def states_rate(self) -> bool:
+        return any(re.match(_ROLES["sample rate"][0], plain_leaf(name)) for name in self._values)
+
     def unit(self, owner: str) -> str:
         """From the array's own attribute."""
         for key in ("units", "unit", "Units", "Unit"):

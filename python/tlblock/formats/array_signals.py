@@ -15,6 +15,7 @@ from .scope_table import WHERE_SWEEPS_GO
 _PAIRS = {"i": "q", "re": "im", "real": "imag", "r": "i", "inphase": "quadrature"}
 _AXIS = re.compile(r"(t|times?|timestamps?|timeaxis|tvec)([mun]?s|sec|seconds)?")
 _COUNTER = re.compile(r"n|k|idx|index")
+_SPECTRAL = re.compile(r"^[HXYZ]f?$|(?i:fft|psd|spec|pxx|db|^s\d\d|response)")
 #: Digital RF's list of the runs of samples that have no gap.
 BLOCK_INDEX = "rf_data_index"
 # Enough to tell an axis from a signal.
@@ -41,7 +42,7 @@ class Signal(NamedTuple):
         return len(self.parts) == 1 and self.parts[0].dtype.kind != "c"
 
 
-def find_signals(arrays: Mapping[str, np.ndarray], as_iq: bool) -> list[Signal]:
+def find_signals(arrays: Mapping[str, np.ndarray], as_iq: bool, has_rate: bool) -> list[Signal]:
     """The longest first, and otherwise in the file's order."""
     numeric = {
         name: values.squeeze()
@@ -56,22 +57,30 @@ def find_signals(arrays: Mapping[str, np.ndarray], as_iq: bool) -> list[Signal]:
         is_axis = _is_even(vectors[first]) and not _partner(first, numeric)
         if is_axis and read_label(first.rpartition(".")[2]).part != "frequency":
             times = {"": numeric.pop(first)}
-    swept = {
-        len(values)
+    hertz = [
+        name
         for name, values in vectors.items()
         if read_label(name.rpartition(".")[2]).part == "frequency" and _rises(values)
-    }
+    ]
+    swept = {len(numeric.pop(name)) for name in hertz}
+    # A workspace may hold a signal beside its FFT, which is as long.
+    timed = swept if has_rate else {len(each) for each in times.values()}
     signals: list[Signal] = []
     partners = {name: other for name in numeric if (other := _partner(name, numeric))}
     for name, values in numeric.items():
         if name == BLOCK_INDEX:
             continue
         counts = values.dtype.kind != "c" and _COUNTER.fullmatch(plain_leaf(name))
-        is_swept = swept.intersection(values.shape) and len(values) not in map(len, times.values())
+        may_be_timed = len(values) in timed and not _SPECTRAL.search(name.rpartition(".")[2])
+        is_swept = swept.intersection(values.shape) and not may_be_timed
         if name in times or name in partners.values() or is_swept or (counts and _rises(values)):
             continue
         parts = (values, numeric[partners[name]]) if name in partners else (values,)
         for signal in _channels(name, parts, as_iq, {len(each) for each in times.values()}):
+            if signal.length in swept:
+                signal = signal._replace(
+                    doubt=f"has {name} as long as {hertz[0]}; it was read as a waveform, not a spectrum"
+                )
             axes = [item for item in times.items() if len(item[1]) == signal.length]
             axes.sort(key=lambda axis: axis[0].rpartition(".")[0] != name.rpartition(".")[0])
             signals.append(signal._replace(times=axes[0]) if axes else signal)
