@@ -245,6 +245,7 @@ def following_advice(use):
         (".csv", "f (Hz),S21 mag,S21 phase", (F, db(2 * H), np.angle(H))),
         (".csv", "Frequency,Formatted Data,Formatted Data", (F, H.real, H.imag)),
         (".csv", "t,h", (np.arange(40) * 0.01, 0.5 * (np.arange(40) == 6))),
+        (".csv", "t,h", (np.arange(40) * 1e-5, 0.5 * (np.arange(40) == 6))),
         (".npy", "", (F, db(H), np.angle(H, deg=True))),
         (".mat", "x,y", (F / 1e6, H)),
         (".mat", "f,H", (F / 1e6, H)),
@@ -315,6 +316,23 @@ def test_a_refusal_names_the_trace_and_the_command_takes_its_advice(rng, tmp_pat
     assert tlblock("channel", path, *advice)[1]["attenuation_db"] == pytest.approx(12.04, abs=0.05)
 
 
+def test_ohms_without_a_unit_are_no_gain(tmp_path):
+    path = save(tmp_path / "mine.csv", "f,real,imag", F, Z.real, Z.imag)
+    with pytest.raises(ValueError, match="it is a load"):
+        load_channel(path)
+    channel = following_advice(
+        lambda given: load_channel(path, trace=[None, *shlex.split(given)][-1])
+    )
+    np.testing.assert_allclose(channel.response(F[50:190]), Z[50:190], rtol=0.02)
+
+
+def test_a_reflection_is_in_the_stated_reference(tmp_path):
+    s11 = (Z - 10) / (Z + 10)
+    header = "Reference Resistance (Ohm): 10\nf,S11 real,S11 imag"
+    path = save(tmp_path / "a.csv", header, F, s11.real, s11.imag)
+    np.testing.assert_allclose(read_impedance(path)[1], Z, rtol=1e-5)
+
+
 def test_a_quotient_of_inputs_is_a_gain(tmp_path):
     header = "f (Hz),In 1 (dBm),Math (2 / 1) Magnitude (dBm),Math (2 / 1) Phase (deg)"
     path = save(tmp_path / "a.csv", header, F, FLAT - 4, db(H), np.angle(H, deg=True))
@@ -375,6 +393,7 @@ def test_an_analyser_s_filter_and_detector_are_undone(
         ("Trace Mode,MAX HOLD\nDetector,RMS\nf (Hz),level (dBm)", "a peak"),
         ("Detector,Sample\nf (Hz),level (dBm)", "a sample"),
         ("f (Hz),QP (dBm)", "a quasi-peak"),
+        ("Serial,12\0\nf (Hz)\0,Max Hold (dBm)\0", "a peak"),
     ],
 )
 def test_a_peak_trace_is_warned_of_even_through_a_network(tmp_path, header, word):

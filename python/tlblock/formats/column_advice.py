@@ -66,14 +66,14 @@ def _parts(columns: Sequence[Column], is_load: bool) -> list[str]:
         stem = "S11" if np.abs(first.values).max() <= 1 or sizes.max() < 0 else "Z"
     elif not is_load and (stem[:1] != "S" or stem[-1] == stem[-2]):
         stem = ""
-    ohms = " (ohm)" * (stem == "Z")
+    unit = " (ohm)" if stem == "Z" else " (linear)" * bool(np.abs(first.values).max() > 2)
     if first.values.imag.any():
-        return [f"{stem or 'h'}{ohms}"]
+        return [f"{stem or 'h'}{unit}"]
     is_polar = second.label.part == "angle" or (
         second.label.part != "imag" and stem != "Z" and max(others, np.abs(sizes).max()) > 2
     )
     if second is not first and not is_polar:
-        return [f"{stem} real{ohms}".strip(), f"{stem} imag{ohms}".strip()]
+        return [f"{stem} real{unit}".strip(), f"{stem} imag{unit}".strip()]
     if stem == "Z":
         size = "magnitude (ohm)"
     elif sizes.min() < 0 or first.label.unit.startswith("db"):

@@ -109,6 +109,7 @@ class Label:
         stem: The words that say what was measured, and `trace` its number on the screen.
         unit: In lower case, without its prefix if that is in `scale`.
         place: What the user can call it: its number in a table, or a variable's name.
+        former_name: The file's, if the user has given it another.
     """
 
     name: str
@@ -120,6 +121,7 @@ class Label:
     is_loss: bool
     written_unit: str = ""
     place: str = ""
+    former_name: str = ""
 
 
 @dataclass(frozen=True)

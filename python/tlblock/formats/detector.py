@@ -36,13 +36,17 @@ class Receiver:
     detector: str | None = None
 
 
+def _name(trace: Trace) -> str:
+    return trace.labels[0].former_name or trace.labels[0].name
+
+
 def _stated(trace: Trace, keys: str) -> str:
     """Where a setting lists every trace's, this trace's own."""
     for key, value in trace.settings.items():
         if re.fullmatch(keys, key):
             names, cells = trace.settings.get("trace name", "").split(), value.lower().split()
-            is_own = trace.sources[0] in names and len(cells) == len(names)
-            return cells[names.index(trace.sources[0])] if is_own else value.lower()
+            is_own = _name(trace) in names and len(cells) == len(names)
+            return cells[names.index(_name(trace))] if is_own else value.lower()
     return ""
 
 
@@ -50,7 +54,7 @@ def _detector(trace: Trace) -> str | None:
     detector = _stated(trace, r"(?:trace )?det(?:ector|ection)?(?: type| mode)?")
     mode = _stated(trace, r"trace (?:mode|type)")
     scale = _stated(trace, r"(?:average|averaging|avg) (?:type|mode)")
-    name = re.sub(r"[_\d]", " ", trace.sources[0].lower())
+    name = re.sub(r"[_\d]", " ", _name(trace).lower())
     for said in (mode, detector, name):
         for kind, pattern in _EXTREMES.items():
             if re.search(pattern, said):
@@ -59,7 +63,7 @@ def _detector(trace: Trace) -> str | None:
     if re.match("norm|rosen", detector):
         return "peak"
     is_averaged = re.search(r"\bav", f"{detector} {mode}")
-    if "rms" in detector or (is_averaged and re.search(r"rms|^pow", scale)):
+    if "rms" in detector or (is_averaged and re.search(r"rms|^pow|^pwr", scale)):
         return "rms"
     if is_averaged and re.search("log|video", scale):
         return "log-average"

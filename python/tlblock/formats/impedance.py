@@ -12,14 +12,16 @@ from .array_traces import file_traces
 from .trace_choice import TraceChoice
 from .traces import Quantity, Trace, in_rising_order
 
-_REFERENCES = ("z0", "system z0", "reference impedance", "system impedance", "port impedance")
+_REFERENCE = re.compile(
+    r"(?:(?:system )?z0|(?:reference|system|port) impedance|reference resistance)(?: \((?:ohm|ω)\))?"
+)
 _MODE_SCALES = {"sdd": 2.0, "scc": 0.5}
 
 
 def _ohms(trace: Trace) -> np.ndarray:
     if trace.quantity is Quantity.IMPEDANCE:
         return trace.values
-    stated = next((trace.settings[key] for key in _REFERENCES if key in trace.settings), 50)
+    stated = next((value for key, value in trace.settings.items() if _REFERENCE.fullmatch(key)), 50)
     reference = parse_quantity(stated, "ohm", "its reference impedance")
     if np.any(trace.values == 1):
         raise ValueError(f"the reflection {trace.name!r} is exactly 1, which is no finite load")

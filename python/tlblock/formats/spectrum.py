@@ -33,7 +33,7 @@ class Spectrum:
         levels: In dBm within the resolution bandwidth, or in dBm/Hz if `is_density`.
         rbw_hz: The resolution bandwidth, if the file states it.
         name: The trace's, in the file.
-        guess: How to set the unit of the frequencies, if Hz had to be assumed.
+        guess: How to set the unit of the frequencies, if Hz was assumed and kHz would do too.
     """
 
     hertz: np.ndarray
@@ -100,4 +100,6 @@ def read_spectrum(path: PathLike, trace: str | None = None) -> Spectrum:
             raise UnclearColumns(f"it reaches {levels.max():.4g} dBm, which no noise does")
         rbw_hz = _bandwidth(chosen)
         receiver = receiver_of(chosen, rbw_hz)
-        return Spectrum(hertz, levels, is_density, rbw_hz, chosen.name, receiver, choice.guess())
+        return Spectrum(
+            hertz, levels, is_density, rbw_hz, chosen.name, receiver, choice.doubtful_guess()
+        )

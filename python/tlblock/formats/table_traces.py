@@ -25,6 +25,8 @@ _PART_WORDS = re.compile(
 )
 # Joining parts compares every pair of incomplete traces.
 _MOST_LOOSE_PARTS = 256
+# No wire gives 20 dB over half of a sweep, whereas ohms are often as large.
+_MOST_NAMELESS_GAIN = 10
 
 
 @dataclass
@@ -223,6 +225,16 @@ def _trace(group: _Group) -> Trace:
     try:
         joined = join(parts, hertz, quantity is not Quantity.IMPEDANCE)
         require_units(joined, parts, ("linear", *own))
+        is_nameless = not (group.stem or any(label.unit for label in trace.labels))
+        if (
+            is_nameless
+            and hertz is not None
+            and np.median(abs(joined.values)) > _MOST_NAMELESS_GAIN
+        ):
+            raise ValueError(
+                f"{first.label.name!r} has no unit, and is too large for a line's gain; "
+                "if it is in ohms, it is a load"
+            )
     except ValueError as error:
         return replace(trace, fault=str(error))
     return replace(

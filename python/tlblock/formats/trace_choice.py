@@ -132,7 +132,10 @@ class TraceChoice:
             return bool(label.name) and (label.part == "mains" or not names_values)
 
         return [
-            Column(replace(named[label.place], place=label.place), column.values)
+            Column(
+                replace(named[label.place], place=label.place, former_name=label.name),
+                column.values,
+            )
             if label.place in named
             else column
             for column in columns
@@ -206,7 +209,7 @@ class TraceChoice:
             raise UnclearColumns(
                 f"it gives {stated[0].name!r} in {stated[0].written_unit or 'dB'}, not {self.unit}"
             )
-        if self.guess() and _top_hertz(trace) < _LOWEST_TOP_HZ:
+        if self._guess() and _top_hertz(trace) < _LOWEST_TOP_HZ:
             raise ValueError(f"it would end at {_top_hertz(trace):.3g} Hz, far below any band")
 
     @property
@@ -222,7 +225,7 @@ class TraceChoice:
         quoted = text.replace("'", "'\\''" if self._is_option else "''")
         return f"--trace '{quoted}'" if self._is_option else f"trace: '{quoted}'"
 
-    def guess(self) -> str:
+    def _guess(self) -> str:
         """If the unit of the taken trace's axis was guessed, a sentence with the way to set it."""
         trace = self._taken[0] if self._taken else None
         if not trace or trace.x is None or not trace.axis_label or trace.axis_label.unit:
@@ -235,7 +238,7 @@ class TraceChoice:
         place = next((at for at in self.namings if at not in others), place)
         return (
             f"Its {trace.axis} has no unit, so {'Hz' if trace.axis == 'frequency' else 'seconds'} "
-            f"were assumed; if it is in {unit}, give "
+            f"were assumed until you state one; for {unit}, give "
             f"{self.spelled(None, {place: f'{trace.axis} ({unit})', **others})}."
         )
 
@@ -281,8 +284,8 @@ class TraceChoice:
             raise ValueError(f"cannot use {subject}: {cause}") from None
 
     def doubtful_guess(self) -> str:
-        """As `guess`, unless the trace would pass 1 GHz in the next unit."""
-        guess = self.guess()
+        """As `_guess`, unless the trace would pass 1 GHz in the next unit."""
+        guess = self._guess()
         return guess if guess and _top_hertz(self._taken[0]) < 1e6 else ""
 
 

@@ -34,10 +34,9 @@ def _background(entry: Located) -> Component:
 
     def source(band: Band) -> Source:
         top = np.abs(band.frequencies(1024)).max()
-        # Halfway, in decades, to the next prefix of a unit.
-        if "if_far_below_band" in fields and 30 * spectrum.high < top:
-            cause = f"It ends at {spectrum.high:g} Hz, far below the band."
-            raise ValueError(f"{fields['if_far_below_band'].text()} {cause}")
+        # A choice: a trace that misses three quarters of the band is of no use as it is.
+        if "if_far_below_band" in fields and 4 * spectrum.high < top:
+            raise ValueError(fields["if_far_below_band"].text())
         return Gaussian([shaping_filter(spectrum, band)], misfit=spectrum.misfit(band))
 
     return source

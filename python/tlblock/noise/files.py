@@ -40,6 +40,10 @@ def _read_description(entry: Located) -> Located:
     return root.fields(("noise",), ("version",))["noise"]
 
 
+def _where_keys_go(path: Path) -> str:
+    return f"The key goes in a .yml file: {{type: measured, file: {path.name}, trace: …}}"
+
+
 def _receiver(fields: dict[str, Located], stated: Receiver) -> Receiver:
     widths = {name.lower().replace(" ", ""): name for name in FILTERS}
     width, detector = stated.filter, stated.detector
@@ -69,7 +73,10 @@ def _read_trace(entry: Located) -> Located:
     if found := doubts(receiver, None if trace.is_density else rbw_hz):
         described[0]["warning"] = " ".join(f"{path.name} {doubt}." for doubt in found)
     if trace.guess:
-        described[0]["if_far_below_band"] = f"cannot use the spectrum {path.name}. {trace.guess}"
+        described[0]["if_far_below_band"] = (
+            f"cannot use the spectrum {path.name}: it would end at {trace.hertz[-1]:g} Hz, far "
+            f"below the band. {trace.guess} {_where_keys_go(path)}"
+        )
     return Located(described, entry.name, entry.path, entry.line)
 
 
@@ -79,10 +86,8 @@ def _read_bare_trace(file: Located) -> Located:
     except ValueError as error:
         if "trace: '" not in str(error):
             raise
-        where = f"{{type: measured, file: {Path(file.text()).name}, trace: …}}"
-        raise type(error)(
-            f"{str(error).rstrip('.')}. The key goes in a .yml file: {where}"
-        ) from None
+        where = _where_keys_go(Path(file.text()))
+        raise type(error)(f"{str(error).rstrip('.')}. {where}") from None
 
 
 def _names_file(entry: Located) -> bool:

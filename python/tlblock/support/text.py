@@ -97,7 +97,8 @@ def read_pieces(path: PathLike, max_bytes: int) -> Iterator[str]:
             if not data:
                 # Instruments pad their files, and DOS marked their end.
                 text = text.rstrip("\0\x1a") + "\n"
-            if "\0" in text:
+            # Some instruments end a cell as C ends a string.
+            if "\0" in text and "\0" in (text := re.sub(r"\0(?=[,;\t\r\n])", "", text)):
                 raise ValueError("it is not a text file")
             yield text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
             if not data:
