@@ -176,7 +176,8 @@ def read(path, kind, trace):
 @pytest.mark.parametrize("kind", ["sweep", "taps", "load", "level", "density"])
 def test_a_table_is_read_rightly_or_refused(tmp_path, kind):
     path, faults = tmp_path / "a.csv", []
-    for seed in range(COUNT):
+    # In the last two, a row of units starts with %.
+    for seed in (*range(COUNT), 496, 2897):
         draw = random.Random(f"{kind} {seed}")
         axis, values, columns = content(draw, kind)
         is_promised, places = write(draw, path, columns)

@@ -63,6 +63,9 @@ def require_width(columns: int) -> None:
 
 
 def _uncommented(line: str) -> str:
+    if re.match(r"%[,;\t]", line):
+        # A row of units that starts with per cent.
+        return line
     return (line.strip('"') if line.startswith('"#') else line).lstrip("#!%/ ")
 
 
