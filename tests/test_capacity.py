@@ -91,3 +91,17 @@ def test_nearly_equal_noise_at_two_ports_follows_the_formula():
     noise = MatrixNoise.of(matrix, "white", correlation=correlation, variance=1)
     expected = 1e6 * np.log2(1 + 1 / (1 - correlation**2))
     assert tlblock.capacity(matrix, noise) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_plan_for_a_measured_line_warns_of_tones_that_its_taps_flatter(tmp_path, caplog):
+    hertz = np.linspace(4e6, 6e6, 401)
+    gains = -18 * (hertz - 4e6) / 1e6
+    rows = "".join(f"{f} -99 0 {g} 0 {g} 0 -99 0\n" for f, g in zip(hertz, gains))
+    (tmp_path / "line.s2p").write_text(f"# Hz S DB R 50\n{rows}")
+    line = tlblock.load_channel(tmp_path / "line.s2p", sample_rate=2e6, center_frequency=5e6)
+    assert 20 * np.log10(abs(line.response(5.89e6))) > -18 * 1.89 + 3
+    noise, sizes = Noise.of(line, variance=1e-5), {"block_length": 288, "guard_length": 32}
+    tlblock.make_link_plan(line, noise, frame_format=2, band=(4.2e6, 5.8e6), **sizes)
+    assert "stronger" not in caplog.text
+    tlblock.make_link_plan(line, noise, frame_format=2, **sizes)
+    assert "within 4.2e+06:5.8e+06 Hz" in caplog.text

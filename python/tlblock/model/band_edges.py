@@ -8,6 +8,7 @@ import numpy as np
 
 from ..support.units import squared
 from .band_fit import INNER_HALF_WIDTH, grid
+from .channel import Channel
 
 LOG = logging.getLogger(__name__)
 
@@ -17,6 +18,8 @@ _CELLS, _POINTS_IN_CELL = 160, 3
 TURNS = grid(_CELLS * _POINTS_IN_CELL)[np.abs(grid(_CELLS * _POINTS_IN_CELL)) > INNER_HALF_WIDTH]
 _CENTERS = TURNS[_POINTS_IN_CELL // 2 :: _POINTS_IN_CELL]
 _LARGEST_DB = 80.0
+# A tone that is this much weaker than planned carries one bit too many.
+_A_BIT_DB = 3.0
 
 
 def are_loose(metadata: Mapping[str, Any]) -> bool:
@@ -79,3 +82,22 @@ def corrections(metadata: Mapping[str, Any], shape: tuple[int, int], bins: int) 
     rows = np.insert(cells.reshape(-1, len(_CENTERS)), [half, half], 0, axis=1)
     decibels = np.transpose([np.interp(turns, known, row) for row in rows])
     return np.asarray(10 ** (decibels.reshape(bins, *shape) / 20))
+
+
+def warn_of_planning(channel: Channel, band: tuple[float, float] | None, reach: float) -> None:
+    """A measurement's plan is meant for the line, and not for its taps.
+
+    The plan fills `band`, in Hz, or else `reach` cycles per sample on each side of the centre.
+    """
+    cells = _recorded(channel.metadata, ())
+    if cells is None or not are_loose(channel.metadata):
+        return
+    center, rate = channel.center_frequency, channel.sample_rate
+    low, high = (np.array(band) - center) / rate if band else (-reach, reach)
+    excess = -cells[(low < _CENTERS) & (high > _CENTERS)].min(initial=0)
+    if excess > _A_BIT_DB and "measurement_db" in channel.metadata["truncation"]:
+        LOG.warning(
+            "tlblock: warning: near the band's edge the taps are up to %.0f dB stronger than the "
+            "measured line; for the line itself, keep --band within %g:%g Hz",
+            *(excess, max(center - INNER_HALF_WIDTH * rate, 0), center + INNER_HALF_WIDTH * rate),
+        )

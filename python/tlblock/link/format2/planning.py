@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...model import band_edges
 from ...model.channel import Channel
 from ...model.from_dc import is_from_dc
 from ...modem.coded_plan import TARGET_FER, Coding
@@ -323,6 +324,7 @@ def make_coded_plan(
             format_quantity(center + side * FILL / 2 * path.sample_rate, "Hz") for side in (-1, 1)
         )
         raise ValueError(f"at this sample rate, the band must lie from {low} to {high}")
+    band_edges.warn_of_planning(channel, band, FILL / 2)
     limit = np.inf if density_limit is None else checks.positive("density_limit", density_limit)
     empty = _offsets(notches, center, "a notch")
     designer = Designer(path, offsets, empty, limit, slots, target, **study)  # type: ignore[arg-type]
