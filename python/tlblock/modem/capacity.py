@@ -79,9 +79,10 @@ def capacity(
     covariances = _covariances(known, *sizes)
     if not _is_everywhere(known, covariances):
         whole = _covariances(noise, *sizes)
-        if _is_everywhere(noise, whole):
+        has_gaps = not covariances.diagonal(0, 2, 3).all()
+        if _is_everywhere(noise, whole) or has_gaps and not np.array_equal(covariances, whole):
             return np.inf
-        if not whole.diagonal(0, 2, 3).all():
+        if has_gaps:
             raise ValueError("without noise at every frequency, the capacity is infinite")
         raise InfiniteCapacityError(
             f"this noise has fewer independent sources than the {sizes[0]} receivers, which can "
