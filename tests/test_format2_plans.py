@@ -151,3 +151,13 @@ def test_a_sweep_finds_the_codes_waterfall():
 )
 def test_a_bad_request_is_refused_with_the_cause(run, line, cause):
     assert cause in run(line, 2)["error"]
+
+
+def test_echoes_a_little_beyond_the_zeros_cost_little(run):
+    """This home's echoes last 32 samples past the strongest, and spill under −45 dB of a block."""
+    line = "home-bad --sample-rate 20M --noise cyclic --snr 25 --frame-format 2"
+    short, long = (
+        run(f"plan {line} --block-length {1024 + guard} --guard-length {guard}")["throughput_bps"]
+        for guard in (10, 40)
+    )
+    assert short > long

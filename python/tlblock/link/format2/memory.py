@@ -346,5 +346,5 @@ class LineMemory:
             rows = (model.harmonics[:, numbers] * turns).T @ taps.of(responses[VARYING])
             rows[len(rows) // 2] = taps.of(responses[0])
         return Channel.from_harmonics(
-            rows / scale, self._rate, self._found_hz or self._hertz, delay=len(taps.lags) // 2
+            rows / scale, self._rate, self._found_hz or self._hertz, delay=taps.center
         )

@@ -10,6 +10,9 @@ from .grid import STAGGER, Grid
 
 # Taps either side of the trailing zeros, for the ringing of the band's edges.
 _SPARE_TAPS = 5
+# An echo a little beyond the zeros spills next to nothing of a long block, so it is worth knowing.
+# Taps reach a twelfth of the block, up to this many, which hold a bad home's echoes at 20 MS/s.
+_TAIL_SHARE, _LONGEST_TAIL = 12, 56
 # Keeps taps from growing outside the band, for an error of 60 dB down well inside it.
 _RIDGE = 1e-3
 
@@ -19,8 +22,12 @@ class Taps:
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        count = min(grid.zeros + 2 * _SPARE_TAPS + 1, grid.size * STAGGER // grid.spacing)
-        self.lags = (grid.zeros - count + 1) // 2 + np.arange(count)
+        resolved = grid.size * STAGGER // grid.spacing
+        count = min(grid.zeros + 2 * _SPARE_TAPS + 1, resolved)
+        tail = min(grid.size // _TAIL_SHARE, _LONGEST_TAIL, resolved // 2)
+        self.lags = (grid.zeros - count + 1) // 2 + np.arange(max(count, tail))
+        #: The tap in the middle of the zeros.
+        self.center = count // 2
         turns = np.exp(-2j * np.pi * np.arange(grid.size) / grid.size).astype(np.complex64)
         self.responses = turns[np.outer(self.lags, grid.tones) % grid.size]
         self._apart = np.subtract.outer(self.lags, self.lags) % grid.size
