@@ -9,11 +9,13 @@ from ..formats.recording import Recording
 from ..formats.recording_reader import same_rate
 from ..model.mains import nominal_mains
 from ..pairs.estimate import PairEstimate, estimate_pair, without_offset
+from ..pairs.verdict import describe_check
 from ..support import checks
 from ..support.files import check_writable, refuse_overwriting
 from ..support.progress import Progress
 from ..support.units import decibels, format_quantity
 from ..sync.signals import Signal
+from .endpoint_options import add_inversion_option, read_inversion
 from .quantities import quantity
 from .recording_options import (
     add_input,
@@ -43,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="harmonics run from -M to M (default: auto, chosen from the data)",
     )
     parser.add_argument("--mains", metavar="HZ", help="nominal (default: from 45 to 65)")
+    add_inversion_option(parser)
     add_sample_rate_option(parser)
     parser.add_argument(
         "--center-frequency",
@@ -58,9 +61,11 @@ def run(args: argparse.Namespace) -> Report:
     rate, mains = _common_rate(sent, received), quantity(args, "mains", "Hz")
     nominal = nominal_mains(None) if mains is None else (checks.positive("--mains", mains),)
     center_frequency = _common_center(sent, received, quantity(args, "center_frequency", "Hz"))
+    is_inverted = read_inversion(args, received.is_real)
     with Progress("estimate", None) as progress:
-        signals = _signals(sent, received, progress)
-        result = estimate_pair(*signals, rate, nominal, args.memory, args.order, progress)
+        x, y = _signals(sent, received, progress)
+        y = y.conjugated() if is_inverted else y
+        result = estimate_pair(x, y, rate, nominal, args.memory, args.order, progress)
     channel = result.estimate.channel
     if center_frequency:
         channel = channel.replace(center_frequency=center_frequency)
@@ -68,7 +73,8 @@ def run(args: argparse.Namespace) -> Report:
 
     fields = {"output": args.output, **_figures(result, rate)}
     fields["warnings"] = _warnings(result, args)
-    lines = [*_summary(fields), *channel_notes(sent, received), *_notes(result, rate)]
+    check = describe_check(result.verdict.held_back_db, result.verdict.predicted_db)
+    lines = [*_summary(fields), check, *channel_notes(sent, received), *_notes(result, rate)]
     lines += [f"Warning: {warning}" for warning in fields["warnings"]]
     # These were printed when the recordings were opened.
     fields["warnings"] += dict.fromkeys([*sent.warnings, *received.warnings])
@@ -112,6 +118,8 @@ def _figures(result: PairEstimate, rate: float) -> dict[str, Any]:
         "in_band_error_db": decibels(result.error_in_band / gain),
         "noise_variance": estimate.noise_variance,
         "unexplained": result.unexplained,
+        "held_back_residual_db": result.verdict.held_back_db,
+        "predicted_residual_db": result.verdict.predicted_db,
     }
 
 
@@ -165,20 +173,17 @@ def _warnings(result: PairEstimate, args: argparse.Namespace) -> list[str]:
     first = min(early, result.taps.lead)
     needed = max(late, result.taps.lead + result.estimate.memory) - first
     can_rise = args.order is not None or result.needs_every_harmonic
-    causes = {
-        "echoes": f"echoes beyond the taps; try --memory {needed + 8}",
-        "periodic": "variation with the mains that the fit misses, as at the edges of a load that switches; "
-        + ("raise --order" if can_rise else "record for longer"),
-        "irregular": "change that does not follow the mains: a load plugged in, an automatic gain, "
-        "phase noise or dropped samples"
-        + ("" if timing.shows_mains else "; or a mains outside 45 to 65 Hz, which --mains names"),
-        "distortion": "distortion, as from clipping; lower the level or the gain",
+    remedies = {
+        "echoes": f"try --memory {needed + 8}",
+        "disagrees": "the fit has too many unknowns for what was sent; lower --memory or --order, "
+        "or record for longer",
+        "noise": "the line is noisy or the signal weak; raise the level, or record for longer",
     }
-    warnings = [
-        f"{power / result.taps.received_power:.2%} of the received power "
-        f"({decibels(power / result.taps.received_power):.0f} dB) is not noise but {causes[kind]}."
-        for kind, power in result.structure.items()
-    ]
+    if can_rise:
+        remedies["periodic"] = "raise --order"
+    if not timing.shows_mains:
+        remedies["irregular"] = "fix the gain, or name a mains outside 45 to 65 Hz with --mains"
+    warnings = result.verdict.warnings(remedies)
     if not result.is_whole:
         warnings.append(
             f"only {timing.start / rate:.3g} to {timing.stop / rate:.3g} s of the sent recording "
@@ -188,6 +193,11 @@ def _warnings(result: PairEstimate, args: argparse.Namespace) -> list[str]:
     if cycles < 0.9:
         warnings.append(
             f"the recordings last {cycles:.2g} mains cycles, so the rest of the cycle is unknown."
+        )
+    elif result.unseen > 0.1:
+        warnings.append(
+            f"nothing was sent in {result.unseen:.0%} of the mains cycle, so the line is unknown "
+            "there; record for longer, or send bursts that do not keep step with the mains."
         )
     return warnings
 

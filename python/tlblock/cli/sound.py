@@ -13,8 +13,10 @@ from ..flowgraphs.passband import receive, send
 from ..flowgraphs.runner import Flowgraph
 from ..model.channel import Channel
 from ..model.mains import nominal_mains
+from ..model.step_bases import PiecewiseBasis
 from ..noise.model import Noise
 from ..noise.spectra import volts_to_dbm
+from ..pairs.verdict import describe_check
 from ..radios.blocks import refuse_one_hackrf, split_radio
 from ..sounding.alignment import ProbeNotFoundError
 from ..sounding.calibration import Calibration
@@ -206,30 +208,35 @@ def _measure(
         text = f"Nothing was measured at {rate}: {error}.\n{describe_status(status)}"
         return Report(text, {**status, "locked": False, "error": str(error)}, succeeded=False)
     seen = result.channel.replace(coefficients=result.channel.coefficients / level.gain)
-    figures = seen.metadata["sounding"] | {"predicted_mse": result.predicted_mse / level.gain**2}
+    figures = dict(seen.metadata["sounding"])
+    error_db = decibels(result.predicted_mse) - figures["gain_db"]
+    figures["predicted_mse"] /= level.gain**2
+    figures["gain_db"] -= decibels(level.gain**2)
     seen = seen.replace(metadata={**seen.metadata, **notes, "sounding": figures})
     channel = _as_line(args, seen, source)
     channel.save(args.output)
     status |= {**channel.metadata["sounding"], "locked": True, "snr_kind": "sample"}
-    order = len(channel.coefficients) // 2
-    error_db = decibels(result.predicted_mse / result.channel.power)
+    pieces = channel.basis.size if isinstance(channel.basis, PiecewiseBasis) else None
+    order = None if pieces else channel.basis.size // 2
+    variation = f"{pieces} pieces" if pieces else f"M={order}"
     line, levels = describe_levels(level.volts_squared, _FILL * source.baseband_rate)
     noise_dbm = float(volts_to_dbm(Noise.of(seen).variance))
     text = (
-        f"Wrote {args.output}: L={channel.memory}, M={order}, gain {decibels(seen.power):.1f} dB, "
+        f"Wrote {args.output}: L={channel.memory}, {variation}, gain {figures['gain_db']:.1f} dB, "
         f"predicted error {error_db:.1f} dB, from {result.seconds:.3g} s at {rate}.\n"
+        f"{describe_check(result.held_back_residual_db, figures['predicted_residual_db'])}\n"
         f"{line}; noise {noise_dbm:+.1f} dBm\n{describe_status(status)}"
     )
-    cautions = notes["calibration"]["warnings"] if calibration else []
+    cautions = [*result.warnings, *(notes["calibration"]["warnings"] if calibration else [])]
     if calibration:
         text += f"\nThe radios and couplers of {args.calibration} were divided out."
-        text += "".join(f"\nWarning: {caution}" for caution in cautions)
-    fields = {"output": args.output, "memory": channel.memory, "order": order}
+    text += "".join(f"\nWarning: {caution}" for caution in cautions)
+    fields = {"output": args.output, "memory": channel.memory, "order": order, "pieces": pieces}
     fields |= {
         **levels,
         "warnings": [*getattr(source, "warnings", ()), *cautions],
         "calibration": args.calibration,
         "noise_dbm": noise_dbm,
-        "line_gain_db": decibels(seen.power),
+        "line_gain_db": status.pop("gain_db"),
     }
     return Report(text, {**status, **fields, "predicted_error_db": error_db})

@@ -90,6 +90,16 @@ class Statistics:
             noise_gram=None if self.noise_gram is None else self.noise_gram[blocks],
         )
 
+    def without(self, part: Statistics) -> Statistics:
+        """Over the rows that are not in `part`. Neither may have forgotten any."""
+        return replace(
+            self,
+            **{
+                name: getattr(self, name) - getattr(part, name)
+                for name in ("gram", "cross", "energy", "count", "noise_count")
+            },
+        )
+
     def after(self, earlier: Statistics, kept: float) -> Statistics:
         """These statistics joined to earlier ones, whose weight is multiplied by `kept`."""
         noise_gram = None

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -34,6 +35,14 @@ class Stretch:
     step: float
 
 
+class Pair(Protocol):
+    """What was sent and what was received, on one clock."""
+
+    sent: Signal
+
+    def stretches(self, rows: range, before: int, after: int) -> Iterator[Stretch]: ...
+
+
 class AlignedPair:
     """Received sample k is what the line's strongest path makes of sent sample k.
 
@@ -45,10 +54,11 @@ class AlignedPair:
     """
 
     def __init__(self, sent: Signal, received: Signal, timing: Timing, thinning: int = 1) -> None:
-        self._thinning = thinning
+        self.thinning = thinning
         self.sent, self.received, self.timing = sent, received, timing
         self.is_resampled = bool(np.ptp(timing.delay) > 1e-9)
         self.is_real = sent.is_real and received.is_real
+        self.mains_step = timing.slope(timing.mains)
         delay = float(timing.at(timing.delay, 0))
         self.delay = delay if self.is_resampled else round(delay)
         if self.is_resampled:
@@ -66,9 +76,9 @@ class AlignedPair:
 
     def stretches(self, rows: range, before: int, after: int) -> Iterator[Stretch]:
         timing = self.timing
-        longest = min(_LONGEST_STRETCH, max(_STEADY_CYCLES / timing.slope(timing.mains), 1 << 13))
+        longest = min(_LONGEST_STRETCH, max(_STEADY_CYCLES / self.mains_step, 1 << 13))
         bounds = np.linspace(rows.start, rows.stop, int(len(rows) / longest) + 2).astype(int)
-        for first, stop in [*pairwise(bounds.tolist())][:: self._thinning]:
+        for first, stop in [*pairwise(bounds.tolist())][:: self.thinning]:
             start, end = timing.at(timing.mains, np.array([first, stop]))
             yield Stretch(
                 first,

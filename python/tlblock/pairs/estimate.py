@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,11 +16,14 @@ from ..support.progress import Progress
 from ..sync.matching import Offsets
 from ..sync.signals import Signal
 from .aligned import AlignedPair
+from .drift import redrifted
+from .held_back import try_on_held_back
 from .pieces import refit_in_pieces
 from .residual import Residual, examine
 from .search import Anchor, find_anchors
 from .taps import AUTO_MEMORY, AUTO_ORDER, Sizes, Taps, fit_taps
 from .timing import Timing, follow_clocks
+from .verdict import INVERTED, Verdict
 
 # A delay between two samples rings this long, before the strongest path, at −70 dB.
 _PRECURSORS = 32
@@ -30,8 +33,11 @@ _LONGEST_SEARCH = 256
 _TRIAL_SAMPLES = 1 << 20
 # In fewer mains cycles, the line's own variation can pass for a drift of the clocks.
 _SURE_CYCLES = 8
-# Structure counts once it is this share of what is unexplained, and this of the signal.
-_OF_THE_UNEXPLAINED, _OF_THE_SIGNAL = 0.1, 1e-6
+# Structure this far below the signal is the arithmetic's own.
+_NEGLIGIBLE = 1e-6
+# With more than this share unexplained, the mirror image is tried too.
+_SUSPECT = 0.25
+_DRIFT_STEPS, _WIDENINGS = 4, 2
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class PairEstimate:
     taps: Taps
     residual: Residual
     anchor: Anchor | None
+    held_back: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @property
     def unexplained(self) -> float:
@@ -54,14 +61,32 @@ class PairEstimate:
         return self.taps.received_power * (1 - self.unexplained)
 
     @property
-    def structure(self) -> dict[str, float]:
-        """The powers in the residual that are no noise and matter, the largest first."""
-        floor = max(
-            _OF_THE_UNEXPLAINED * self.estimate.noise_variance, _OF_THE_SIGNAL * self.explained
+    def verdict(self) -> Verdict:
+        left = self.estimate.noise_variance
+        # What is left already holds the structure that the channel lacks.
+        predicted = left + self.noise_in_band * self.taps.sent_power
+        return Verdict(
+            self.taps.received_power,
+            left,
+            predicted,
+            self.held_back,
+            self.residual.structure,
+            _NEGLIGIBLE,
         )
-        kinds = "echoes", "periodic", "irregular", "distortion"
-        powers = sorted(((getattr(self.residual, kind), kind) for kind in kinds), reverse=True)
-        return {kind: power for power, kind in powers if power > floor}
+
+    @property
+    def structure(self) -> dict[str, float]:
+        return self.verdict.structure
+
+    @property
+    def unseen(self) -> float:
+        """The share of the mains cycle in which next to nothing was sent."""
+        if self.taps.basis:
+            return 0.0
+        moments = self.taps.statistics.gram[:, 0, 0]
+        # Tapered, so that the power does not ring below zero in a pause.
+        powers = np.fft.irfft(moments * np.linspace(1, 0, len(moments) + 1)[:-1], 8 * len(moments))
+        return float(np.mean(powers < 0.1 * powers.mean()))
 
     @property
     def is_whole(self) -> bool:
@@ -148,20 +173,20 @@ def _guesses(
 def _attempt(
     pair: AlignedPair, anchor: Anchor | None, sizes: Sizes, rate: float, progress: Progress
 ) -> PairEstimate:
-    return _examined(pair, fit_taps(pair, sizes, progress), None, anchor, rate, progress)
+    return _examined(pair, fit_taps(pair, sizes, progress), anchor, rate, progress)
 
 
 def _examined(
     pair: AlignedPair,
     taps: Taps,
-    basis: PiecewiseBasis | None,
     anchor: Anchor | None,
     rate: float,
     progress: Progress,
 ) -> PairEstimate:
-    mains_hz = float(f"{pair.timing.slope(pair.timing.mains) * rate:.11g}")
-    estimate = taps.fit.as_estimate(basis, rate, mains_hz, pair.is_real)
-    residual = examine(pair, taps, estimate.channel, anchor.period if anchor else None, progress)
+    mains_hz = float(f"{pair.mains_step * rate:.11g}")
+    estimate = taps.fit.as_estimate(taps.basis, rate, mains_hz, pair.is_real)
+    powers, period = (taps.sent_power, taps.received_power), anchor.period if anchor else None
+    residual = examine(pair, [taps.rows], estimate.channel, taps.lead, powers, period, progress)
     # Mains phase 0 is where the first sent sample reaches the first tap.
     channel = _later_in_the_cycle(estimate.channel, -taps.lead * mains_hz / rate)
     return PairEstimate(replace(estimate, channel=channel), pair, taps, residual, anchor)
@@ -182,11 +207,28 @@ def _with_edges(first: PairEstimate, rate: float, progress: Progress) -> PairEst
     if "periodic" not in first.structure:
         return first
     try:
-        taps, basis = refit_in_pieces(first.pair, first.taps, progress)
+        taps = refit_in_pieces(first.pair, first.taps, progress)
     except UnidentifiableError:
         return first
-    result = _examined(first.pair, taps, basis, first.anchor, rate, progress)
+    result = _examined(first.pair, taps, first.anchor, rate, progress)
     return result if result.is_better_than(first) else first
+
+
+def _with_true_drift(
+    result: PairEstimate, sizes: Sizes, rate: float, progress: Progress
+) -> PairEstimate:
+    for _ in range(_DRIFT_STEPS if result.taps.is_narrow else 0):
+        pair, taps = result.pair, result.taps
+        channel = taps.fit.as_estimate(None, rate, pair.mains_step * rate, pair.is_real).channel
+        timing = redrifted(pair, taps, channel, result.residual.in_band)
+        if timing is None:
+            break
+        pair = AlignedPair(pair.sent, pair.received, timing, pair.thinning)
+        other = _attempt(pair, result.anchor, sizes, rate, progress)
+        if result.is_better_than(other):
+            break
+        result = other
+    return result
 
 
 def _sizes(memory: int | None, order: int | None, anchor: Anchor | None) -> Sizes:
@@ -205,7 +247,9 @@ def _with_echoes(first: PairEstimate, sizes: Sizes) -> Sizes:
         return sizes
     earliest = max(min(early - _PRECURSORS // 2, sizes.earliest), -_LONGEST_SEARCH // 2)
     latest = min(max(late + _PRECURSORS, sizes.latest), earliest + _LONGEST_SEARCH)
-    return replace(sizes, earliest=earliest, latest=latest)
+    # The time grows as the square of the order too, and echoes vary much as the other paths do.
+    highest = min(2 * (first.estimate.order or 0) + 4, AUTO_ORDER)
+    return replace(sizes, earliest=earliest, latest=latest, highest_order=highest)
 
 
 def _require_related(result: PairEstimate, has_peak: bool) -> None:
@@ -225,6 +269,39 @@ def _require_related(result: PairEstimate, has_peak: bool) -> None:
         )
 
 
+def _best_clocks(
+    sent: Signal,
+    received: Signal,
+    anchors: list[Anchor],
+    steps: list[float],
+    asked: tuple[int | None, int | None],
+    rate: float,
+    progress: Progress,
+) -> PairEstimate:
+    """`asked` are the memory and the order."""
+    best, failure = None, None
+    thinning = max(min(sent.length, received.length) // _TRIAL_SAMPLES, 1)
+    for anchor, timings in _guesses(sent, received, anchors, steps, progress):
+        for timing in timings:
+            pair = AlignedPair(sent, received, timing, thinning)
+            try:
+                result = _attempt(pair, anchor, _sizes(*asked, anchor), rate, progress)
+            except UnidentifiableError as error:
+                failure = failure or error
+                continue
+            if best is None or result.is_better_than(best):
+                best = result
+                # A weak variation leaves little sign of a wrong mains, so its own is tried too.
+                if result.is_settled and not timing.shows_mains:
+                    break
+        if best and best.is_whole and "irregular" not in best.structure:
+            break
+    if best is None:
+        assert failure
+        raise failure
+    return best
+
+
 def estimate_pair(
     sent: Signal,
     received: Signal,
@@ -237,34 +314,35 @@ def estimate_pair(
     """Raises ValueError if the recordings are unrelated, or cannot identify a line."""
     # Refuses sizes that are too large before any work is done.
     ZadehEstimator(sample_rate, nominal_mains[0], memory, order, max_order=AUTO_ORDER)
-    steps = [hertz / sample_rate for hertz in nominal_mains]
-    best, failure = None, None
-    thinning = max(min(sent.length, received.length) // _TRIAL_SAMPLES, 1)
+    common = (
+        [hertz / sample_rate for hertz in nominal_mains],
+        (memory, order),
+        sample_rate,
+        progress,
+    )
     with single_threaded_blas():
         anchors = find_anchors(sent, received, progress)
-        for anchor, timings in _guesses(sent, received, anchors, steps, progress):
-            for timing in timings:
-                pair, sizes = (
-                    AlignedPair(sent, received, timing, thinning),
-                    _sizes(memory, order, anchor),
-                )
-                try:
-                    result = _attempt(pair, anchor, sizes, sample_rate, progress)
-                except UnidentifiableError as error:
-                    failure = failure or error
-                    continue
-                if best is None or result.is_better_than(best):
-                    best = result
-                    if result.is_settled:
-                        break
-            if best and best.is_whole and "irregular" not in best.structure:
-                break
-        if best is None:
-            assert failure
-            raise failure
+        best = _best_clocks(sent, received, anchors, *common)
+        # A signal that is partly its own mirror image is partly explained either way.
+        if best.unexplained > _SUSPECT and not (sent.is_real or received.is_real):
+            mirrored = received.conjugated()
+            if others := find_anchors(sent, mirrored, progress):
+                other = _best_clocks(sent, mirrored, others, *common)
+                if other.explained > 2 * best.explained or other.unexplained < best.unexplained / 2:
+                    raise ValueError(INVERTED)
+        sizes = _sizes(memory, order, best.anchor)
+        best = _with_true_drift(best, sizes, sample_rate, progress)
         _require_related(best, bool(anchors))
-        sizes = _with_echoes(best, _sizes(memory, order, best.anchor))
-        if thinning > 1 or sizes != _sizes(memory, order, best.anchor):
-            pair = AlignedPair(sent, received, best.pair.timing)
+        for _ in range(_WIDENINGS):
+            wider = _with_echoes(best, sizes)
+            if best.pair.thinning == 1 and (wider.earliest, wider.latest) == (
+                sizes.earliest,
+                sizes.latest,
+            ):
+                break
+            pair, sizes = AlignedPair(sent, received, best.pair.timing), wider
             best = _attempt(pair, best.anchor, sizes, sample_rate, progress)
-        return _with_edges(best, sample_rate, progress) if order is None else best
+        best = _with_edges(best, sample_rate, progress) if order is None else best
+        return replace(
+            best, held_back=try_on_held_back(best.pair, best.taps, sample_rate, progress)
+        )

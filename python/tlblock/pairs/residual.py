@@ -7,16 +7,17 @@ beyond the taps and in short slots. Products of different slots then hold no noi
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.channel import Channel
 from ..support.progress import Progress
 from ..sync.periodograms import window
-from .aligned import AlignedPair
+from .aligned import Pair, Stretch
 from .snapshots import EMPTY_BAND, Bands, mean_spectrum
-from .taps import Taps
 from .timing import slot_size
 
 _ECHO_BLOCK = 4096
@@ -27,6 +28,8 @@ _BLUR_BINS, _FINE_BINS = 4, 1024
 _SIGMAS = 6
 # Noise alone reaches this many times its mean at one lag in 60 million.
 _ECHO_THRESHOLD = 18
+# An echo of bursts raises chance unevenly, so much weaker ones are placed only once it is fitted.
+_BESIDE_AN_ECHO = 0.02
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,31 @@ class Residual:
     periodic: float
     irregular: float
     distortion: float
+
+    @property
+    def structure(self) -> dict[str, float]:
+        kinds = "echoes", "periodic", "irregular", "distortion"
+        return {kind: getattr(self, kind) for kind in kinds}
+
+
+class Replayed(NamedTuple):
+    """What was sent at a stretch's rows, what a channel makes of that, and what it leaves."""
+
+    part: Stretch
+    sent: np.ndarray
+    heard: np.ndarray
+    left: np.ndarray
+
+
+def replay(pair: Pair, rows: range, channel: Channel, lead: int) -> Iterator[Replayed]:
+    """`lead` is the lag of the channel's first tap."""
+    before, after = max(lead + channel.memory, 0), max(-lead, 0)
+    for part in pair.stretches(rows, before, after):
+        count, skipped = len(part.received), before - lead
+        line = channel.replace(mains_hz=part.step * channel.sample_rate)
+        heard = line.apply(part.sent, part.phase - skipped * part.step, accuracy_db=-100)
+        heard = heard[skipped : skipped + count]
+        yield Replayed(part, part.sent[before : before + count], heard, part.received - heard)
 
 
 def _spectra(samples: np.ndarray, size: int) -> np.ndarray:
@@ -97,7 +125,7 @@ class _Echoes:
         if len(lags) < 16:
             return 0.0, (0, 0)
         stands_out = profile > _ECHO_THRESHOLD * np.median(profile) / math.log(2)
-        found = np.append(lags[stands_out], 0)
+        found = np.append(lags[stands_out & (profile > _BESIDE_AN_ECHO * profile.max())], 0)
         return float(profile[stands_out].sum()), (int(found.min()), int(found.max()))
 
 
@@ -156,23 +184,25 @@ def _distortion(sums: np.ndarray) -> float:
 
 
 def examine(
-    pair: AlignedPair, taps: Taps, channel: Channel, period: int | None, progress: Progress
+    pair: Pair,
+    runs: Sequence[range],
+    channel: Channel,
+    lead: int,
+    powers: tuple[float, float],
+    period: int | None,
+    progress: Progress,
 ) -> Residual:
-    lags = range(taps.lead, taps.lead + channel.memory + 1)
-    before, after = max(lags[-1], 0), max(-lags[0], 0)
-    echoes = _Echoes(min(_ECHO_BLOCK, 1 << max(len(taps.rows) // 8, 2).bit_length() - 1))
+    """Over these runs of rows. `powers` are the sent and the received one, roughly."""
+    lags = range(lead, lead + channel.memory + 1)
+    echoes = _Echoes(min(_ECHO_BLOCK, 1 << max(max(map(len, runs)) // 8, 2).bit_length() - 1))
     size = max(slot_size(channel.mains_hz / channel.sample_rate) // 2, 32)
     variation, sums = _Variation(mean_spectrum(pair.sent, size)), np.zeros(7, complex)
     edges, by_phase = getattr(channel.basis, "edges", None), np.zeros((2, _FINE_BINS))
     # On a scale where sixth powers fit in single precision.
-    scale = 1 / math.sqrt(taps.received_power)
-    for part in pair.stretches(taps.rows, before, after):
-        count, skipped = len(part.received), before - taps.lead
-        line = channel.replace(mains_hz=part.step * channel.sample_rate)
-        heard = line.apply(part.sent, part.phase - skipped * part.step, accuracy_db=-100)
-        heard = heard[skipped : skipped + count] * scale
-        sent, left = part.sent[before : before + count], part.received * scale - heard
-        echoes.add(sent / math.sqrt(taps.sent_power), left)
+    scale = 1 / math.sqrt(powers[1])
+    for part, sent, heard, left in (r for rows in runs for r in replay(pair, rows, channel, lead)):
+        count, heard, left = len(sent), heard * scale, left * scale
+        echoes.add(sent / math.sqrt(powers[0]), left)
         variation.add(sent, left, part.phase, part.step)
         power, matched = np.abs(heard) ** 2, left * heard.conj()
         terms = power, power * power, power**2 * power, matched * power, matched, np.abs(left) ** 2

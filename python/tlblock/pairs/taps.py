@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -15,9 +12,12 @@ from ..estimation.identifiability import require_identifiable
 from ..estimation.moments import gather
 from ..estimation.noise import Whitener
 from ..estimation.solvers import solve_toeplitz
+from ..estimation.spans import SpanSearch
 from ..estimation.statistics import Rows, Statistics
+from ..model.step_bases import PiecewiseBasis
 from ..support.progress import Progress
-from .aligned import AlignedPair
+from .aligned import AlignedPair, Pair
+from .snapshots import EMPTY_BAND
 
 AUTO_MEMORY, AUTO_ORDER = 64, 35
 # A narrow signal's peak can be this many samples from any true path.
@@ -27,6 +27,8 @@ _LEAST_RIDGE = 1e-10
 # Out of the band that was sent, taps may run wild. They are held down once their error is this
 # many times that within it, and matters beside the channel.
 _WILD, _NEGLIGIBLE = 10, 1e-4
+# A signal that fills less than this share of the band is narrow.
+_NARROW = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Sizes:
     order: int | None
     earliest: int
     latest: int
+    highest_order: int = AUTO_ORDER
 
 
 @dataclass(frozen=True)
@@ -52,10 +55,15 @@ class Taps:
     unknowns: float
     #: What holds the taps down outside the band that was sent, or 0.
     ridge: float
+    #: From the first tap on, without the ridge.
+    statistics: Statistics
+    is_narrow: bool
+    #: None for harmonics.
+    basis: PiecewiseBasis | None = None
 
 
 def summed(
-    pair: AlignedPair,
+    pair: Pair,
     rows: range,
     around: tuple[int, int],
     of_rows: Callable[[Rows], Statistics],
@@ -73,7 +81,7 @@ def summed(
 
 
 def _gathered(pair: AlignedPair, rows: range, sizes: Sizes, progress: Progress) -> Statistics:
-    order = AUTO_ORDER if sizes.order is None else sizes.order
+    order = sizes.highest_order if sizes.order is None else sizes.order
     return summed(pair, rows, (sizes.latest, -sizes.earliest), lambda r: gather(r, order), progress)
 
 
@@ -88,50 +96,48 @@ def _ridged(statistics: Statistics, ridge: float) -> Statistics:
     return replace(statistics, gram=gram)
 
 
-def _fit(statistics: Statistics, memory: int | None, order: int | None) -> Fit:
+def solve_harmonics(
+    statistics: Statistics, memory: int | None, order: int | None, ridge: float = 0.0
+) -> Fit:
+    statistics = _ridged(statistics, ridge) if ridge else statistics
     is_limit = memory is None, order is None
     return fit(
         statistics, Model(statistics.memory, statistics.order, *is_limit, None, Whitener(), None)
     )
 
 
-class _Search:
+class _Search(SpanSearch):
     """Compares spans of lags, counted from the earliest gathered, by what they explain."""
 
     def __init__(self, statistics: Statistics, progress: Progress) -> None:
         least = _LEAST_RIDGE * statistics.gram[0, 0, 0].real
-        self.widest = _fit(_ridged(statistics, least), None, None)
+        self.widest = solve_harmonics(statistics, None, None, least)
         self.noise = max(self.widest.noise_variance, 1e-9 * statistics.energy / statistics.count)
         gain = statistics.energy / statistics.gram[0, 0, 0].real
         # As from a prior that spreads the line's power evenly over all the lags.
         self.ridge = max(self.noise * (statistics.memory + 1) / gain, least)
-        self._harmonics, self._progress = len(self.widest.coefficients), progress
-        self.last = self.widest.coefficients.shape[1] - 1
+        harmonics, self._progress = len(self.widest.coefficients), progress
+        self._end = self.widest.coefficients.shape[1] - 1
         self._statistics = _ridged(
-            statistics.cropped(statistics.memory, self._harmonics // 2), self.ridge
+            statistics.cropped(statistics.memory, harmonics // 2), self.ridge
         )
-        self._explained = cache(self._solve)
+        powers = np.linalg.eigvalsh(statistics.gram[0])
+        self.is_narrow = bool(np.mean(powers > EMPTY_BAND * powers.mean()) < _NARROW)
+        super().__init__(self._solve, harmonics, self.noise)
 
     def _solve(self, first: int, last: int) -> float:
         self._progress.reach(0, "choosing the taps")
         part = _lags(self._statistics, first, last)
         return solve_toeplitz(part.gram, part.cross).explained
 
-    def is_as_good(self, span: tuple[int, int], other: tuple[int, int]) -> bool:
-        """Whether `other` explains no more than the noise in the lags that it adds."""
-        shared = max(min(span[1], other[1]) - max(span[0], other[0]) + 1, 0)
-        added = (other[1] - other[0] + 1 - shared) * self._harmonics
-        # Five standard deviations, for real samples.
-        chance = added + 7 * math.sqrt(added) + 5
-        return self._explained(*other) - self._explained(*span) <= chance * self.noise
-
     def best_span(self, memory: int | None) -> tuple[int, int]:
-        def loses(first: int) -> bool:
-            return not self.is_as_good((first, self.last), (0, self.last))
-
-        first = bisect_left(range(1, self.last + 1), True, key=loses)
+        if memory is None and self.is_narrow:
+            # Any lags can imitate the true ones within a narrow band, given enough of them.
+            center = int(np.sum(np.abs(self._statistics.cross) ** 2, axis=0).argmax())
+            return self.around(center, self._statistics.memory)
+        first = self.first(0, self._end)
         if memory is None:
-            return first, self.last
+            return first, self._end
         first = min(first, self._statistics.memory - memory)
         profile = np.sum(np.abs(self.widest.coefficients) ** 2, axis=0)
         sums = np.convolve(profile, np.ones(memory + 1))[memory:]
@@ -195,6 +201,7 @@ def fit_taps(pair: AlignedPair, sizes: Sizes, progress: Progress) -> Taps:
     search = _Search(statistics, progress)
     span = search.best_span(sizes.memory) if is_searched else own
     keeps_lags = may_keep_lags and is_searched and search.is_as_good(own, span)
+    keeps_lags &= sizes.memory is not None or not search.is_narrow
     if keeps_lags:
         span = own
         later, whole = (
@@ -205,9 +212,9 @@ def fit_taps(pair: AlignedPair, sizes: Sizes, progress: Progress) -> Taps:
 
     sent_energy = float(whole.gram[0, 0, 0].real)
     if not pair.is_resampled:
-        result = _fit(whole, sizes.memory, sizes.order)
+        result = solve_harmonics(whole, sizes.memory, sizes.order)
         if keeps_lags and not _starts_from_rest(later, whole, result):
-            whole, result = later, _fit(later, sizes.memory, sizes.order)
+            whole, result = later, solve_harmonics(later, sizes.memory, sizes.order)
         in_band = result.coefficients.size * result.noise_variance
         is_wild = result.variances.sum() * sent_energy > max(
             _WILD * in_band, _NEGLIGIBLE * whole.energy
@@ -216,7 +223,7 @@ def fit_taps(pair: AlignedPair, sizes: Sizes, progress: Progress) -> Taps:
         is_cut = sizes.memory is None and result.noise_variance > 1.1 * search.noise
     ridge = search.ridge if pair.is_resampled or is_wild or is_cut else 0.0
     if ridge:
-        result = _fit(_ridged(whole, ridge), sizes.memory, sizes.order)
+        result = solve_harmonics(whole, sizes.memory, sizes.order, ridge)
     held = ridge * result.variances.sum() / max(result.noise_variance, 1e-300)
     return Taps(
         result,
@@ -227,4 +234,6 @@ def fit_taps(pair: AlignedPair, sizes: Sizes, progress: Progress) -> Taps:
         whole.energy / whole.count,
         result.coefficients.size - held,
         ridge,
+        whole,
+        search.is_narrow,
     )

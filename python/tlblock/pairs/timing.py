@@ -1,4 +1,4 @@
-"""The clocks of a received recording against the sent one, by the sounder's clock fit."""
+"""The clocks of a received recording against the sent one."""
 
 from __future__ import annotations
 
@@ -10,30 +10,28 @@ import numpy as np
 
 from ..estimation.solvers import row_energies
 from ..support.progress import Progress
-from ..sync.clock_fit import ClockFit, find_drift, fit_clocks
+from ..sync.clock_fit import ClockFit
 from ..sync.matching import common_harmonics, match
 from ..sync.resampling import Clocks
 from ..sync.signals import Signal
+from ..sync.tracking import FEWEST_SLOTS, SAME_LINE, Tracker
 from .search import Anchor
 from .snapshots import SnapshotMeter
 
 # As the probe's periods: short against the line's changes, and long against its echoes.
 _SLOTS_PER_CYCLE = 160
 _SHORTEST_SLOT = 64
+# A slot's window spreads a tone over four bins. With fewer slots the mains' harmonics alias.
+_FEWEST_BINS, _FEWEST_SLOTS_PER_CYCLE = 16, 16
 # About two seconds, over which real mains keeps within a fiftieth of a cycle of a steady one.
 _WINDOW_SLOTS = 1 << 14
-_DRIFT_SLOTS = 1024
-_FEWEST_SLOTS = 24
-# In samples over a stretch. Each is four times the last, which left the drift well under one.
-_MAX_DRIFT = 8.0
 _SLOTS_PER_KNOT = 16
-# Two looks at one line share nearly all their energy, and across a slip or a silence little. This
-# lies under the half that they share at an SNR of 0 dB.
-_SAME_LINE = 0.4
 # A correction is made if it explains this share of the received power, and this many times what
 # the snapshots' noise would give. The first try is lax, so that recordings which share their clocks
 # go to the estimator untouched: bursts or a slow sample rate can put the fit off by as much.
 _TOLERANCES = (3e-3, 8), (1e-6, 2)
+# However weak the variation, a mains that strays this many cycles from nominal is not nominal.
+_MAINS_DOUBT = 0.03
 
 
 @dataclass(frozen=True)
@@ -74,36 +72,32 @@ def slot_size(mains_step: float) -> int:
     return max(1 << round(math.log2(max(1 / mains_step / _SLOTS_PER_CYCLE, 1))), _SHORTEST_SLOT)
 
 
-def _unbroken(slots: np.ndarray, spectra: np.ndarray, anchor: int, cycle: int) -> slice:
-    """Those around the anchor that show one line: no samples dropped, and the signal there."""
-    groups = np.array_split(np.arange(len(slots)), max(len(slots) // max(cycle, 16), 1))
-    means = np.array([spectra[group].mean(axis=0) for group in groups])
-    own = int(np.searchsorted([slots[group[-1]] for group in groups[:-1]], anchor))
-    energies = row_energies(means)
-
-    def last_alike(step: int) -> int:
-        at = own
-        while 0 <= at + step < len(groups):
-            # Two back, since a group that holds the break is half like each of its neighbours.
-            known, next_one = (at if at == own else at - step), at + step
-            shared = abs(np.vdot(means[known], means[next_one]))
-            if shared < _SAME_LINE * max(energies[known], energies[next_one]):
-                return known
-            at = next_one
-        return at
-
-    return slice(groups[last_alike(-1)][0], groups[last_alike(1)][-1] + 1)
+def _meter(sent: Signal, received: Signal, mains_step: float) -> SnapshotMeter:
+    """With longer slots for a narrow signal: a delay shows only between bands that they resolve."""
+    meter = SnapshotMeter(sent, received, slot_size(mains_step))
+    longest = min(
+        1 / mains_step / _FEWEST_SLOTS_PER_CYCLE,
+        min(sent.length, received.length) / 8 / FEWEST_SLOTS,
+    )
+    while meter.bands.width * meter.size < _FEWEST_BINS and 2 * meter.size <= longest:
+        meter = SnapshotMeter(sent, received, 2 * meter.size)
+    return meter
 
 
-class _Tracker:
+class _Windows:
+    """The tracker, on one window after another of two recordings."""
+
     def __init__(
         self, sent: Signal, received: Signal, nominal_steps: Sequence[float], progress: Progress
     ) -> None:
         self._sent, self._received, self._progress = sent, received, progress
-        self.meter = SnapshotMeter(sent, received, slot_size(min(nominal_steps)))
-        self._steps = [step * self.meter.size for step in nominal_steps]
-        self._frequencies = self.meter.bands.frequencies
-        self._is_real = sent.is_real and received.is_real
+        self.meter = meter = _meter(sent, received, min(nominal_steps))
+        self._steps = [step * meter.size for step in nominal_steps]
+        self._frequencies = meter.bands.frequencies
+        is_real = sent.is_real and received.is_real
+        self.tracker = Tracker(
+            meter.measure, self._frequencies, meter.bands.width, self._steps, is_real
+        )
 
     def overlap(self, clocks: Clocks) -> range:
         """The slots that both recordings hold."""
@@ -113,54 +107,23 @@ class _Tracker:
         )
         return range(max(math.ceil(first), 0), min(int(stop), self._sent.length // self.meter.size))
 
-    def _drifted(self, clocks: Clocks, slots: range) -> Clocks:
-        some = np.random.default_rng(0).permutation(slots)[:_DRIFT_SLOTS]
-        kept, spectra = self.meter.measure(clocks, np.sort(some))
-        if len(kept) < 4:
-            return clocks
-        reach = _MAX_DRIFT / max(self.meter.bands.width, 0.1)
-        turns, drift = find_drift(spectra, kept, self._frequencies, reach)
-        return clocks.drifted(0 if self._is_real else turns, drift)
-
     def acquire(self, anchor: Anchor) -> tuple[Clocks, range]:
         """Over ever longer stretches, so that none drifts too far; with the first window."""
         size = self.meter.size
         slot, late = divmod(anchor.sent, size)
         clocks = Clocks(slot, anchor.received - late, size, 0.0, anchor.carrier)
-        span = max(4 * anchor.length // size, _FEWEST_SLOTS)
+        span = max(4 * anchor.length // size, FEWEST_SLOTS)
         while True:
             both = self.overlap(clocks)
             # Windows are equal, so that none is too short for the mains.
             longest = math.ceil(len(both) / max(round(len(both) / _WINDOW_SLOTS), 1))
             span = min(span, longest)
             first = min(max(slot - span // 2, both.start), both.stop - span)
-            clocks = self._drifted(clocks, range(first, first + span))
+            clocks = self.tracker.drifted(clocks, range(first, first + span))
             self._progress.reach(0, "finding the clocks")
             if span == longest:
                 return clocks, range(first, first + span)
             span *= 4
-
-    def fit(
-        self, clocks: Clocks, window: range, anchor: int, step: float | None
-    ) -> tuple[ClockFit | None, tuple[bool, bool]]:
-        """With whether the signal breaks off before, and after."""
-        slots, spectra = self.meter.measure(clocks, np.array(window, int))
-        self._progress.reach(0, "following the clocks and the mains")
-        if len(slots) < _FEWEST_SLOTS:
-            return None, (False, False)
-        run = _unbroken(slots, spectra, anchor, round(1 / min(self._steps)))
-        # Regular bursts beat with the mains, and supple clocks would follow the beat. A signal with
-        # pauses for over a fifth of the time is taken for bursts.
-        stiffness = 8 if len(slots) < 0.8 * len(window) else 1
-        fit = fit_clocks(
-            spectra[run],
-            slots[run],
-            self._frequencies,
-            self._steps,
-            fallback_step=step,
-            stiffness=stiffness,
-        )
-        return fit, (run.start > 0, run.stop < len(slots))
 
     def knots(self, clocks: Clocks, fit: ClockFit) -> np.ndarray:
         """Rows of sent index, delay, carrier and mains."""
@@ -194,8 +157,9 @@ class _Tracker:
             if len(window) * min(self._steps) < 4:
                 return parts[1:], False
             step = ahead.slope(ahead.mains) * size
-            clocks = self._drifted(clocks, window)
-            fit, breaks = self.fit(clocks, window, edge, step)
+            clocks = self.tracker.drifted(clocks, window)
+            fit, breaks = self.tracker.fit(clocks, window, edge, step)
+            self._progress.reach(0, "following the clocks and the mains")
             if fit is None:
                 continue
             ours, theirs = common_harmonics(fit.harmonics, first.harmonics)
@@ -209,7 +173,7 @@ class _Tracker:
                 lag + np.linspace(-0.1, 0.1, 41) * (len(ours) > 1),
             )
             shared = np.vdot(theirs * offsets.turns(len(ours) // 2, self._frequencies), ours).real
-            if shared < _SAME_LINE * max(row_energies(ours).sum(), row_energies(theirs).sum()):
+            if shared < SAME_LINE * max(row_energies(ours).sum(), row_energies(theirs).sum()):
                 return parts[1:], True
             knots[1:] += np.array([[offsets.delay], [offsets.phase], [offsets.mains]])
             knots[2] += round(float(ahead.at(ahead.carrier, join[0])) - join[2])
@@ -233,6 +197,7 @@ def _simplified(
     frequencies: np.ndarray,
     nominal_steps: Sequence[float],
     tolerance: tuple[float, float],
+    is_real: bool,
 ) -> Timing:
     """Without the corrections that are noise, or too small to matter."""
     energies = np.abs(fit.harmonics) ** 2 / np.sum(np.abs(fit.harmonics) ** 2)
@@ -245,16 +210,23 @@ def _simplified(
     )
     nominal = min(nominal_steps, key=lambda step: abs(step - timing.slope(timing.mains)))
     spread = harmonics**2 @ energies.sum(axis=1) + 1e-300
-    mains = _simplest(timing, timing.mains, nominal, mains_worth / spread)
+    mains = _simplest(timing, timing.mains, nominal, min(mains_worth / spread, _MAINS_DOUBT**2))
+    # To a narrow signal, a delay is mostly a turn of its carrier.
+    by_band = energies.sum(axis=0)
+    center = 0.0 if is_real else by_band @ frequencies
+    delay = _simplest(
+        timing, timing.delay, 0, worth / (by_band @ (frequencies - center) ** 2 + 1e-300)
+    )
+    carrier = timing.carrier - (center + timing.slope(timing.carrier)) * (timing.delay - delay)
     # A line whose strongest harmonic is not its mean looks like a carrier offset. But a carrier can
     # be off by a round multiple of the mains too, and then nothing is where the mean would be.
-    harmonic = round(timing.slope(timing.carrier) / timing.slope(timing.mains))
+    harmonic = round(timing.slope(carrier) / timing.slope(timing.mains))
     has_mean = energies[harmonics == -harmonic].sum() > 0.1 * energies[harmonics == 0].sum()
-    is_harmonic = has_mean and np.var(timing.carrier - harmonic * timing.mains) < worth
+    is_harmonic = has_mean and np.var(carrier - harmonic * timing.mains) < worth
     return replace(
         timing,
-        delay=_simplest(timing, timing.delay, 0, worth / (energies.sum(axis=0) @ frequencies**2)),
-        carrier=0 * timing.carrier if is_harmonic else _simplest(timing, timing.carrier, 0, worth),
+        delay=delay,
+        carrier=0 * carrier if is_harmonic else _simplest(timing, carrier, 0, worth),
         mains=mains - timing.at(mains, 0),
     )
 
@@ -267,22 +239,25 @@ def follow_clocks(
     progress: Progress,
 ) -> list[Timing]:
     """The simplest first; none if too little was sent. `nominal_steps` are cycles per sample."""
-    tracker = _Tracker(sent, received, nominal_steps, progress)
-    size, frequencies = tracker.meter.size, tracker.meter.bands.frequencies
-    if min(sent.length, received.length) < 2 * _FEWEST_SLOTS * size or len(frequencies) < 2:
+    windows = _Windows(sent, received, nominal_steps, progress)
+    size, frequencies = windows.meter.size, windows.meter.bands.frequencies
+    if min(sent.length, received.length) < 2 * FEWEST_SLOTS * size or len(frequencies) < 2:
         return []
-    clocks, window = tracker.acquire(anchor)
-    first, breaks = tracker.fit(clocks, window, clocks.slot, None)
+    clocks, window = windows.acquire(anchor)
+    first, breaks = windows.tracker.fit(clocks, window, clocks.slot)
     if first is None:
         return []
-    middle, sides = tracker.knots(clocks, first), []
+    middle, sides = windows.knots(clocks, first), []
     for direction, is_broken in zip((-1, 1), breaks):
-        sides.append(([], True) if is_broken else tracker.extend(first, middle, window, direction))
+        sides.append(([], True) if is_broken else windows.extend(first, middle, window, direction))
     (before, starts_late), (after, ends_early) = sides
     k, delay, carrier, mains = np.hstack([*before[::-1], middle, *after])
     start, stop = int(k[0]) if starts_late else 0, int(k[-1]) if ends_early else sent.length
-    carrier = 0 * carrier if sent.is_real and received.is_real else carrier
+    is_real = windows.tracker.is_real
+    carrier = 0 * carrier if is_real else carrier
     timing = Timing(start, stop, k, delay, carrier, mains, first.mains_locked)
-    rough, fine = (_simplified(timing, first, frequencies, nominal_steps, h) for h in _TOLERANCES)
+    rough, fine = (
+        _simplified(timing, first, frequencies, nominal_steps, h, is_real) for h in _TOLERANCES
+    )
     is_other = any(np.ptp(a - b) for a, b in zip(astuple(rough)[3:6], astuple(fine)[3:6]))
     return [rough, fine] if is_other else [fine]

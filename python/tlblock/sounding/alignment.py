@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..link.offsets import MAX_CARRIER_OFFSET
-from ..sync.clock_fit import ClockFit, find_drift, fit_clocks
+from ..pairs.verdict import INVERTED
+from ..sync.clock_fit import ClockFit
 from ..sync.resampling import INTERPOLATOR_TAPS, Clocks, Received, Resampler, interpolator
-from ..sync.slips import find_slips
-from .probe import probe_tones, tone_bins
+from ..sync.signals import Signal
+from ..sync.tracking import Tracker
+from .probe import HALF_WIDTH, probe_tones, tone_bins
 
 FEWEST_CYCLES = 4
 
@@ -20,6 +22,10 @@ _FITTED_TONES = 96
 # Noise alone gives about 9, and the best of all candidate carriers 13.
 _MATCH_THRESHOLD = 20
 _MATCHED_PERIODS = 24
+# Dense echoes have no peak, but half the period holds this share of them. Chance gives 0.5 ± 0.07.
+_COMPACT = 0.85
+# The probe is found a few periods after it starts.
+_LEAD_IN_PERIODS = 8
 
 
 class ProbeNotFoundError(ValueError):
@@ -34,6 +40,8 @@ class Aligned:
     first: int
     clocks: Clocks
     fit: ClockFit
+    #: The samples just before `periods`, on the same clocks.
+    lead_in: np.ndarray
 
 
 def _steps(samples: np.ndarray, period: int) -> np.ndarray:
@@ -57,11 +65,17 @@ def _repeats(steps: np.ndarray) -> np.ndarray:
 
 
 def holds_probe(samples: np.ndarray, period: int, sample_rate: float) -> bool:
+    """Or its mirror image, which `align` then names."""
     steps = _steps(samples, period)
     # The probe may have begun late in these samples, or fade for part of the cycle.
     if len(steps) < 2 or _repeats(steps).mean() < 0.3:
         return False
-    return _find_carrier(samples, period, steps, sample_rate) is not None
+    found = _find_carrier(samples, period, steps, sample_rate)
+    return found is not None or _is_inverted(samples, period, steps, sample_rate)
+
+
+def _is_inverted(samples: np.ndarray, period: int, steps: np.ndarray, sample_rate: float) -> bool:
+    return _find_carrier(samples.conj(), period, steps.conj(), sample_rate) is not None
 
 
 def _find_carrier(
@@ -83,11 +97,14 @@ def _find_carrier(
         responses = np.zeros(spectra.shape, complex)
         responses[:, bins] = spectra[:, (bins + shift) % period] / probe_tones(period)
         power = np.abs(np.fft.ifft(responses, 2 * period)) ** 2
-        return float(np.mean(power.max(axis=1) / (power.mean(axis=1) + 1e-300)))
+        power /= power.sum(axis=1, keepdims=True) + 1e-300
+        running = np.cumsum(np.tile(power.mean(axis=0), 2))
+        half = np.max(running[period:] - running[:-period])
+        return float(max(2 * period * power.max(axis=1).mean() / _MATCH_THRESHOLD, half / _COMPACT))
 
     scores = {shift: sharpness(shift) for shift in range(-reach, reach + 1)}
     best = max(scores, key=scores.__getitem__)
-    return (best + fraction) / period if scores[best] > _MATCH_THRESHOLD else None
+    return (best + fraction) / period if scores[best] > 1 else None
 
 
 def _longest_run(present: np.ndarray, cycle: int) -> slice:
@@ -117,9 +134,12 @@ def align(
     cycle = math.ceil(1 / min(nominal_steps))
     steps = _steps(samples, period) if len(samples) > 2 * period else np.zeros((0, 1))
     run = _longest_run(_repeats(steps), cycle)
-    samples, steps = samples[run.start * period : run.stop * period], steps[run][:-1]
+    earlier, first = samples, run.start * period
+    samples, steps = samples[first : run.stop * period], steps[run][:-1]
     carrier = _find_carrier(samples, period, steps, sample_rate) if len(steps) > 4 else None
     if carrier is None:
+        if len(steps) > 4 and _is_inverted(samples, period, steps, sample_rate):
+            raise ProbeNotFoundError(INVERTED)
         raise ProbeNotFoundError("no probe was found; check the level, the rate and the period")
     _require_cycles(len(steps), cycle)
 
@@ -131,28 +151,39 @@ def align(
     received = Received(samples, 0, complex(samples.mean(dtype=complex)))
     resampler = Resampler(interpolator, INTERPOLATOR_TAPS)
 
-    def resample(positions: np.ndarray, phases: np.ndarray) -> np.ndarray:
-        step = clocks.period / period
-        return resampler.blocks(received, positions, phases, step, clocks.frequency, period)
+    def resample(
+        source: Received, clocks: Clocks, positions: np.ndarray, turn: np.ndarray | float
+    ) -> np.ndarray:
+        phases, step = clocks.phases(positions) + turn, clocks.period / period
+        return resampler.blocks(source, positions, phases, step, clocks.frequency, period)
 
-    def responses(slots: np.ndarray) -> np.ndarray:
-        positions = clocks.positions(slots)
-        spectra = fft.fft(resample(positions, clocks.phases(positions)), overwrite_x=True)
-        return spectra[:, bins] / probe_tones(period).astype(np.complex64)
+    # Evenly spaced tones would miss a slip by a multiple of their own, shorter period.
+    count = len(bins) // max(len(bins) // _FITTED_TONES, 1)
+    some = np.sort(np.random.default_rng(0).permutation(len(bins))[:count])
 
-    slots = np.arange(int((len(samples) - 3 * INTERPOLATOR_TAPS) / clocks.period))
-    sparse = slots[:: max(cycle // 16, 1)]
-    slips = sparse[find_slips(fft.ifft(responses(sparse), 2 * period), 32)]
-    if len(slips):
-        slots = max(np.split(slots, slips), key=len)[cycle // 2 : -cycle // 2]
-        _require_cycles(len(slots), cycle)
+    def responses(clocks: Clocks, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        spectra = fft.fft(resample(received, clocks, clocks.positions(slots), 0), overwrite_x=True)
+        return slots, spectra[:, bins[some]] / probe_tones(period)[some].astype(np.complex64)
 
-    some = slice(None, None, max(len(bins) // _FITTED_TONES, 1))
-    frequencies = bins[some] / period
-    drifts = find_drift(responses(slots)[:, some], slots, frequencies, 8.0)
-    clocks = clocks.at(int(slots[0])).drifted(*drifts)
-    fit = fit_clocks(responses(slots)[:, some], slots, frequencies, nominal_steps)
-    positions = clocks.positions(slots) + fit.delay
-    phases = clocks.phases(positions) + fit.phase
+    tracker = Tracker(responses, bins[some] / period, 2 * HALF_WIDTH, nominal_steps)
+    window = range(int((len(samples) - 3 * INTERPOLATOR_TAPS) / clocks.period))
+    while True:
+        _require_cycles(len(window), cycle)
+        clocks = tracker.drifted(clocks.at(window.start), window)
+        fit, breaks = tracker.fit(clocks, window, None)
+        assert fit
+        if not any(breaks):
+            break
+        # The drift was found across the break, so it is found again.
+        window = range(fit.slots[0], fit.slots[-1] + 1)
+    periods = resample(received, clocks, clocks.positions(fit.slots) + fit.delay, fit.phase)
+
+    before = fit.slots[0] - np.arange(_LEAD_IN_PERIODS, 0, -1)
+    positions = clocks.positions(before) + fit.between(fit.delay, before)
+    start = math.floor(positions[0]) - INTERPOLATOR_TAPS
+    held = Signal(lambda a, b: earlier[a:b], len(earlier), offset=received.offset).read(
+        first + start, first + math.ceil(positions[-1]) + 2 * period + INTERPOLATOR_TAPS
+    )
+    lead_in = resample(Received(held, start), clocks, positions, fit.between(fit.phase, before))
     clocks = clocks.drifted(fit.slope(fit.phase), fit.slope(fit.delay))
-    return Aligned(resample(positions, phases), run.start * period, clocks, fit)
+    return Aligned(periods, first, clocks, fit, lead_in.ravel())

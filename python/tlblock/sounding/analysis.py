@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..model.channel import Channel
 from ..model.mains import nominal_mains
 from ..noise.spectra import Band
+from ..pairs.verdict import held_back_blocks
 from ..support import checks
 from ..support.progress import Progress
 from ..support.units import decibels
@@ -19,10 +20,11 @@ from ..survey.description import describe
 from ..survey.patterns import band_powers, find_step
 from ..sync.signals import Signal
 from .alignment import ProbeNotFoundError, align
-from .averaging import Average, Segment
+from .averaging import Segment
 from .calibration import Calibration
-from .harmonics import fit_harmonics, measure_responses
-from .probe import HALF_WIDTH, probe_period, probe_tones
+from .harmonics import measure_responses
+from .line import Line
+from .probe import HALF_WIDTH, probe_period
 
 #: A sample, the mains phase there, and the mains frequency.
 Reference = tuple[int, float, float]
@@ -31,6 +33,8 @@ Reference = tuple[int, float, float]
 _ROUNDING = 1e-6
 # About half a second: enough periods for 300 harmonics, and too short for the mains to wander.
 _SEGMENT_PERIODS, _SEGMENT_CYCLES = 4096, 8
+# One period in this many of the first segment is held back, which costs at most 0.14 dB.
+_HELD_BACK = 32
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,11 @@ class Sounding:
         predicted_mse: on the scale of `channel.power`, within the probe's band.
         mains_hz: None if neither the line nor its noise shows the mains.
         seconds: how much of the probe was used.
+        gain_db: the mean power gain within the probe's band.
+        held_back_residual_db: what the channel leaves of periods that it was not fitted to, against
+            the received power; None if there were too few.
+        predicted_residual_db: what the noise and `predicted_mse` would leave.
+        warnings: why the channel may be wrong, and what to do about it.
     """
 
     channel: Channel
@@ -51,6 +60,10 @@ class Sounding:
     clock_offset_ppm: float
     mains_hz: float | None
     seconds: float
+    gain_db: float | None = None
+    held_back_residual_db: float | None = None
+    predicted_residual_db: float | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def _measure(
@@ -59,6 +72,7 @@ def _measure(
     period: int,
     nominal: Sequence[float],
     reference: Reference | None,
+    holds_back: bool,
 ) -> tuple[Segment, list[float]]:
     """With its carrier offset, clock offset and mains frequency."""
     aligned = align(samples, period, rate, nominal)
@@ -73,7 +87,12 @@ def _measure(
         phases = phases - phases[nearest] + known_phase + middles[nearest] * known_hz / rate
     # Taking out the receiver's DC also takes whichever tone the carrier offset put there.
     spoilt = round(-clocks.frequency * period)
-    responses, residual = measure_responses(aligned.periods, phases, step, fit.mains_locked, spoilt)
+    count = len(phases)
+    held = held_back_blocks(range(count), _HELD_BACK, count) if holds_back else []
+    is_fitted = ~np.isin(np.arange(count), [row for rows in held for row in rows])
+    responses, residual = measure_responses(
+        aligned.periods, phases, step, fit.mains_locked, spoilt, is_fitted
+    )
     powers, shows_mains = band_powers(residual), fit.mains_locked or bool(reference)
     if not shows_mains:
         steps = [hertz * period / rate for hertz in nominal]
@@ -82,7 +101,9 @@ def _measure(
             shows_mains, step, phases = True, found, found * fit.slots
     is_anchored = bool(reference and 0 <= reference[0] < len(samples))
     figures = [clocks.frequency * rate, (clocks.period / period - 1) * 1e6, step * rate / period]
-    return Segment(responses, residual, powers, phases, shows_mains, is_anchored), figures
+    return Segment(
+        aligned, held, responses, residual, powers, phases, shows_mains, is_anchored
+    ), figures
 
 
 def _segments(
@@ -103,7 +124,9 @@ def _segments(
                 near = min(known, key=lambda r: abs(2 * r[0] - start - stop), default=None)
                 try:
                     own = near and (near[0] - start, *near[1:])
-                    yield _measure(signal.read(start, stop), rate, period, nominal, own)
+                    yield _measure(
+                        signal.read(start, stop), rate, period, nominal, own, not is_found
+                    )
                     is_found = True
                 except ProbeNotFoundError as error:
                     failure = failure if "no probe" in str(error) and failure else error
@@ -149,39 +172,39 @@ def analyze_signal(
 ) -> Sounding:
     """`analyze_sounding`, a segment at a time. A calibration is divided out of the noise too,
     which leaves the SNR at each frequency as it was measured."""
-    nominal, average, rows = nominal_mains(mains_hz), None, []
+    nominal, line, rows = nominal_mains(mains_hz), None, []
     for segment, found in _segments(signal, rate, period, nominal, references):
-        if average is None:
-            average = Average(segment, period, rate)
+        if line is None:
+            line = Line(segment, rate)
         else:
-            average.add(segment)
+            line.add(segment)
         rows.append([len(segment.phases), segment.shows_mains, *found])
-    assert average
+        del segment
+    assert line
     counts, shows_mains, carriers, clocks, hertz = np.transpose(rows)
     mains = float(np.average(hertz, weights=counts * shows_mains)) if shows_mains.any() else None
 
-    harmonics = fit_harmonics(average.responses, period)
+    average, seen, verdict = line.average, line.fit(), line.verdict
+    fitted = calibration.divide(line.responses, period, line.change) if calibration else seen
     band = Band(rate, center_frequency, False)
     noise = describe(average.survey, band, HALF_WIDTH, calibration.power if calibration else None)
-    sent = np.sum(np.abs(probe_tones(period)) ** 2) / period**2
     figures: dict[str, Any] = {
-        "predicted_mse": harmonics.predicted_mse + average.change,
-        "snr_db": decibels(sent * np.sum(np.abs(harmonics.taps) ** 2))
-        - decibels(average.noise_variance),
+        "predicted_mse": fitted.predicted_mse + (0 if calibration else line.change),
+        "snr_db": decibels(line.sent_power * seen.gain) - decibels(average.noise_variance),
         "carrier_offset_hz": float(np.average(carriers, weights=counts)),
         "clock_offset_ppm": float(np.average(clocks, weights=counts)),
         "mains_hz": mains,
         "seconds": float(counts.sum()) * period / rate,
+        "gain_db": decibels(fitted.gain),
+        "held_back_residual_db": verdict.held_back_db,
+        "predicted_residual_db": verdict.predicted_db,
     }
-    if calibration:
-        harmonics = calibration.divide(average.responses, period, average.change)
-        figures["predicted_mse"] = harmonics.predicted_mse
-    channel = Channel.from_harmonics(
-        harmonics.taps,
-        rate,
-        mains or nominal[0],
-        center_frequency=center_frequency,
-        delay=harmonics.delay,
-        metadata={"noise": noise if noise[1:] else noise[0], "sounding": figures},
+    warnings = line.warnings
+    metadata = {
+        "noise": noise if noise[1:] else noise[0],
+        "sounding": {**figures, "warnings": warnings},
+    }
+    channel = fitted.channel(
+        rate, mains or nominal[0], center_frequency=center_frequency, metadata=metadata
     )
-    return Sounding(channel, **figures)
+    return Sounding(channel, **figures, warnings=tuple(warnings))

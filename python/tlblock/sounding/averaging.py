@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimation.solvers import row_energies
+from ..support.units import squared
 from ..survey.gathering import Survey
 from ..survey.patterns import PATTERN_ORDER, pattern
-from ..sync.matching import match
+from ..sync.matching import Offsets, match
+from .alignment import Aligned
 from .harmonics import Responses
 from .probe import tone_bins
 
@@ -22,6 +24,9 @@ _CHANGED = 4
 class Segment:
     """With a row for each period: its noise, that in bands, and its middle's mains phase."""
 
+    aligned: Aligned
+    #: The periods that `responses` were not fitted to.
+    held_back: list[range]
     responses: Responses
     residual: np.ndarray
     powers: np.ndarray
@@ -51,13 +56,13 @@ class Average:
         self.survey, self._pattern = Survey(sample_rate, first.shows_mains), first.noise_pattern()
         self._changes: list[float] = []
         self._noise_powers: list[tuple[float, int]] = []
-        self._add_noise(first, 0.0)
 
     @property
     def change(self) -> float:
         return float(np.mean(self._changes)) if self._changes else 0.0
 
-    def add(self, segment: Segment) -> None:
+    def add(self, segment: Segment) -> Offsets:
+        """Returns how it lay against the others."""
         both = self.responses, segment.responses
         order = max(PATTERN_ORDER, *(len(each.noise) // 2 for each in both))
         old, new = (_padded(each.values, order) for each in both)
@@ -83,14 +88,14 @@ class Average:
         mean = (old * old_weight[:, None] + new * new_weight[:, None])[seen] / weight[seen, None]
         self.responses = Responses(mean, 1 / weight[seen], kept)
         self._pattern = self._pattern + segment.noise_pattern(offsets.mains)
-        self._add_noise(segment, offsets.mains)
+        return offsets
 
-    def _add_noise(self, segment: Segment, shift: float) -> None:
-        self._noise_powers.append((float(segment.powers.mean()), len(segment.powers)))
+    def add_noise(self, segment: Segment, residual: np.ndarray, shift: float) -> None:
+        self._noise_powers.append((float(squared(residual).mean()), len(segment.powers)))
         if segment.shows_mains or not self.survey.follows_mains:
             step = (segment.phases[-1] - segment.phases[0]) / (len(segment.phases) - 1)
             first = segment.phases[0] + shift - step / 2
-            self.survey.add(segment.residual.ravel(), first, step / self._period)
+            self.survey.add(residual.ravel(), first, step / self._period)
 
     @property
     def noise_variance(self) -> float:

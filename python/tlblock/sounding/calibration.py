@@ -71,7 +71,10 @@ class Calibration:
         inverse = 1 / self._response(tone_bins(period) / period)
         boost = np.abs(inverse) ** 2
         own = replace(
-            measured, values=measured.values * inverse, noise=measured.noise * boost.mean()
+            measured,
+            values=measured.values * inverse,
+            noise=measured.noise * boost.mean(),
+            cut=measured.cut * boost.mean(),
         )
         line = fit_harmonics(own, period)
         spectra = np.fft.fft(line.taps, period * (1 + line.taps.shape[1] // period))

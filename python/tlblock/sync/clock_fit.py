@@ -44,6 +44,8 @@ _JITTER_BOOST = 1.2
 # it such jitter is under 0.6 N, and correcting it would gain under 2 dB. With a lower limit, steady
 # clocks would be given noise.
 _LEAST_CORRELATION = 0.3
+# A smooth line has far less than this share of its energy in the upper half of those harmonics.
+_EDGE_SHARE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -162,9 +164,27 @@ def _gauss_newton_steps(
     return [h @ knots[span] for h, span in zip(hats, spans)]
 
 
-def _jitter(model: np.ndarray, aligned: np.ndarray) -> np.ndarray:
-    """Oscillator noise too fast for the knots, as far as one snapshot's predicts the next's."""
+def _has_edges(aligned: np.ndarray, weights: np.ndarray, mains: np.ndarray, order: int) -> bool:
+    harmonics, periodic, _ = _periodic_fit(aligned, weights, mains, order)
+    energies = _inner(harmonics, harmonics)
+    upper = energies[np.abs(np.arange(-order, order + 1)) > _FITTED_HARMONICS // 2]
+    noise = len(upper) * np.linalg.norm(aligned - periodic) ** 2 / len(aligned) ** 2
+    return bool(upper.sum() > max(10 * noise, _EDGE_SHARE * energies.sum()))
+
+
+def _jitter(model: np.ndarray, aligned: np.ndarray, edged: np.ndarray | None) -> np.ndarray:
+    """Oscillator noise too fast for the knots, as far as one snapshot's predicts the next's.
+
+    `edged` are the mains phases of a line with edges, whose ringing in the `model` is no jitter.
+    """
     jitter = np.angle(np.sum(model.conj() * aligned, axis=1)) / (2 * np.pi)
+    if edged is not None:
+        from scipy.ndimage import median_filter
+
+        order = np.argsort(edged % 1)
+        jitter[order] -= median_filter(jitter[order], len(order) // 200 * 2 + 5, mode="wrap")
+        # A snapshot with an edge in it stands alone.
+        jitter[np.abs(jitter) > 6 * np.median(np.abs(jitter))] = 0
     correlation = jitter[1:] @ jitter[:-1] / max(jitter @ jitter, 1e-30)
     return jitter * (min(_JITTER_BOOST * correlation, 1) if correlation > _LEAST_CORRELATION else 0)
 
@@ -191,6 +211,7 @@ def fit_clocks(
     fallback_step: float | None = None,
     mains_phase: np.ndarray | None = None,
     stiffness: int = 1,
+    minds_edges: bool = False,
 ) -> ClockFit:
     """Fits snapshots whose delay drifts by less than about half a resolution cell.
 
@@ -199,6 +220,7 @@ def fit_clocks(
         fallback_step: what to assume if the snapshots show no mains; by default the first nominal.
         mains_phase: at each snapshot, unwrapped, where it is known from elsewhere.
         stiffness: puts the clocks' knots this many times further apart.
+        minds_edges: if a load switches, follows the mains more closely, as its edges need.
     """
     spectra = np.ascontiguousarray(spectra, complex)
     periods = (slots[-1] - slots[0]) * min(nominal_steps)
@@ -240,16 +262,19 @@ def fit_clocks(
             hats.append(_hats(slots, max(intervals * stiffness // 8, 1)))
 
     order = resolvable_order(mains_phase, _FITTED_HARMONICS) if locked else 0
+    has_edges = False
     for iteration in range(_ITERATIONS):
         # Low harmonics first: they tolerate the largest error in the mains frequency.
         model, steps, weights = refine(mains_phase, order if iteration else min(order, 6))
         phase, delay = phase + steps[0], delay + steps[1]
         if steps[2:]:
             mains_phase = mains_phase + steps[2]
+            if minds_edges and iteration == 1 and _has_edges(align(), weights, mains_phase, order):
+                has_edges, hats[2] = True, _hats(slots, max(intervals // 2, 1))
     aligned = align()
     harmonics, periodic, _ = _periodic_fit(aligned, weights, mains_phase, order)
     misfit = (np.linalg.norm(aligned - periodic) / (np.linalg.norm(periodic) or 1)) ** 2
-    jitter = _jitter(model, aligned)
+    jitter = _jitter(model, aligned, mains_phase if has_edges else None)
     step = float((mains_phase[-1] - mains_phase[0]) / (slots[-1] - slots[0]))
     return ClockFit(
         slots, phase + jitter, delay, mains_phase, step, locked, aligned, harmonics, misfit, jitter

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,12 @@ class Signal:
     length: int
     is_real: bool = False
     offset: complex = 0.0
+
+    def conjugated(self) -> Signal:
+        """With its spectrum inverted."""
+        return replace(
+            self, excerpt=lambda *span: self.excerpt(*span).conj(), offset=self.offset.conjugate()
+        )
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Without the DC, and with zeros beyond the ends."""

@@ -1,0 +1,67 @@
+"""Echoes that outlast the probe's period.
+
+While the probe repeats, an echo looks the same a whole period earlier. Only the probe's start tells
+them apart, since there the echo is missing until its true delay has passed.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.channel import Channel
+from ..support.units import squared
+from .probe_pair import ProbePair
+
+# Noise alone matches one of a period's lags this well less than once in a million times.
+_CHANCE = 20
+# A radio's filters ring at about this share of the power, and for this many samples.
+_FAINTEST, _RINGING = 3e-4, 4
+# A path this strong and this share of a period ahead of the strongest is more likely a late echo.
+_STRONG, _FAR_AHEAD = 1e-3, 1 / 8
+
+
+def _holds_a_path(left: np.ndarray, heard: np.ndarray, probe: np.ndarray, power: float) -> bool:
+    """Whether some delay of the probe is in `left`, beyond an amplifier's settling."""
+    ramp = np.linspace(-1, 1, len(left))
+    settling = np.transpose([heard, heard * ramp])
+    left = left - settling @ np.linalg.lstsq(settling, left, rcond=None)[0]
+    folded = np.pad(left, (0, -len(left) % len(probe))).reshape(-1, len(probe)).sum(axis=0)
+    products = np.fft.ifft(np.fft.fft(folded) * np.fft.fft(probe).conj())
+    energy, path = squared(left).sum(), squared(products).max() / squared(probe).mean() / len(left)
+    chance = 1 - np.exp(-_CHANCE / (len(left) - 2))
+    return bool(path > chance * energy and path > _FAINTEST * power * len(left))
+
+
+def wrapping_warnings(lead_in: np.ndarray, pair: ProbePair, channel: Channel) -> list[str]:
+    """`lead_in` is what was received just before the pair's first row, in whole periods."""
+    period, count = pair.period, len(lead_in)
+    advice = f"give both ends a longer --period, such as {4 * period + 1}."
+    x = np.resize(np.roll(pair.probe, channel.memory - int(channel.delay)), count + channel.memory)
+    phase = float(pair.phase(np.array(-count - channel.memory)))
+    heard = channel.apply(x, phase)[channel.memory :]
+    power, left = float(squared(heard).mean()), lead_in - heard
+    costs = np.cumsum(np.pad(squared(lead_in) - squared(left), (1, 0)))
+    start = int(costs.argmin())
+
+    profile = squared(channel.coefficients).sum(axis=0)
+    paths = np.flatnonzero(profile > _FAINTEST / 10 * profile.sum()) - int(channel.delay)
+    after, before = start + paths[-1] + _RINGING, start + paths[0] - _RINGING
+    # The later the echo, the longer it is missing, and the weaker it may be.
+    for size in (period // 2, period, 2 * period):
+        windows = (left, slice(after, after + size)), (lead_in, slice(before - size, before))
+        if any(
+            0 <= at.start <= count - size
+            and _holds_a_path(samples[at], heard[at], pair.probe, power)
+            for samples, at in windows
+        ):
+            return [
+                "the probe's start shows an echo later than half its period of "
+                f"{period} samples, which has wrapped round to a wrong delay; {advice}"
+            ]
+    ahead = int(channel.delay - np.argmax(profile > _STRONG * profile.sum()))
+    if ahead > _FAR_AHEAD * period:
+        return [
+            f"a path arrives {ahead} samples before the strongest. It may be an echo "
+            f"{period - ahead} samples after it, beyond half the probe's period; to tell, {advice}"
+        ]
+    return []
