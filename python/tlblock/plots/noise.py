@@ -46,9 +46,10 @@ def plot_noise(components: list[dict[str, Any]], band: Band, title: str) -> Any:
     for each in components:
         if each["type"] == "synchronous":
             timing.plot(each["phases"], [each["amplitude"]] * len(each["phases"]), "o", color="C3")
-        elif each["type"] == "impulses":
+        elif each["type"] in ("impulses", "periodic"):
             timing.axhspan(*each["amplitude"], alpha=0.25, edgecolor="C0")
             label = f" {each['rate']:.3g} a second, {each['duration'] * 1e6:.3g} µs"
+            label += ", periodic" * (each["type"] == "periodic")
             timing.text(0, np.sqrt(np.prod(each["amplitude"])), label, va="center", size="small")
     if timing.lines or timing.patches:
         timing.set_yscale("log")

@@ -8,13 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from ..noise.bursts import minimum_phase
+from ..noise.components import MAX_JITTER
 from ..noise.spectra import Band, volts_to_dbm
 from ..noise.tables import points
-from .gathering import Survey
-from .impulses import Impulse, split_by_size, split_by_timing
+from .gathering import Periodic, Survey
+from .impulses import BINS, Impulse, extent, split_by_size, split_by_timing
 
 #: A power gain, for frequencies in cycles per sample.
 Gain = Callable[[np.ndarray], np.ndarray]
+
+# From this many samples, a burst's own kurtosis shows whether it is noise: a tone's is half that
+# of noise, and a decaying one's 0.6.
+_LONG, _NOISY_KURTOSIS = 64, 0.78
+# Shorter ones are noise if their spectra differ: the variance over the squared mean is then 1.
+_NOISY_SPECTRA = 0.4
+# Impulses ring if the minimum-phase waveform with their spectrum lasts this share of their time.
+_RINGING = 0.6
 
 
 def _rounded(value: float) -> float:
@@ -63,14 +73,16 @@ class _Describer:
         """The keys that give these their shape, and the mean square during the average one."""
         energies = np.array([each.energy for each in impulses])
         duration = max(round(np.average([each.duration for each in impulses], weights=energies)), 1)
-        shape = np.mean(
-            [each.spectrum for each in impulses if each.spectrum is not None] or [[1.0] * 64],
-            axis=0,
-        )
-        shape = _smoothed(shape, duration, len(impulses))
+        spectra = [each.spectrum for each in impulses if each.spectrum is not None]
+        shape = np.mean(spectra or [np.ones(BINS)], axis=0)
+        is_noise = _is_noise(impulses, duration)
+        # Noise scatters the spectrum of each, where a fixed waveform's finest detail is its own.
+        shape = _smoothed(shape, duration, len(impulses) * (1 if is_noise else 4))
+        rings = extent(np.abs(minimum_phase(shape)) ** 2)[2] >= _RINGING * duration
         spectrum = self._coloured(shape / shape.mean() * energies.mean() / duration)
         keys = {
             "duration": _rounded(duration / self._band.sample_rate),
+            "waveform": "noise" if is_noise else "ringing" if rings else "sweep",
             "spectrum": self._points(spectrum),
         }
         return keys, float(spectrum.mean())
@@ -90,22 +102,80 @@ class _Describer:
             **keys,
         }
 
+    def _freedom(self, keys: dict[str, Any]) -> float:
+        """The number of independent real values in a burst of noise, and else infinity."""
+        samples = keys["duration"] * self._band.sample_rate
+        return samples * (2 - self._band.real) if keys["waveform"] == "noise" else math.inf
+
+    def _amplitudes(
+        self, impulses: list[Impulse], keys: dict[str, Any], power: float
+    ) -> list[float]:
+        """Log-uniform with the same mean square and spread, less the spread of noise itself."""
+        from scipy.special import polygamma
+
+        variance = np.log([each.energy for each in impulses]).var()
+        variance -= polygamma(1, self._freedom(keys) / 2)
+        nepers = math.sqrt(12 * max(float(variance), 0)) + 1e-9
+        high = math.sqrt(power * nepers / -math.expm1(-nepers))
+        return [_rounded(high * math.exp(-nepers / 2)), _rounded(high)]
+
+    def periodic(self, train: Periodic) -> dict[str, Any]:
+        """With the same energy in all, should some ticks have no impulse."""
+        sample_rate, (keys, power) = self._band.sample_rate, self._burst(train.impulses)
+        power *= min((len(train.impulses) + 1) / (train.rate * self._survey.samples), 1)
+        # A step has two impulses' errors. A Gaussian's median deviation is 0.675 σ.
+        errors = np.concatenate(train.errors)
+        variance = (np.median(np.abs(errors)) / 0.675) ** 2 / 2 if len(errors) else 0.0
+        # The centre of a burst of noise scatters by itself.
+        variance -= (keys["duration"] * sample_rate) ** 2 / 6 / self._freedom(keys)
+        jitter = min(math.sqrt(max(variance, 0)), 0.99 * MAX_JITTER / train.rate)
+        return {
+            "type": "periodic",
+            "rate": float(f"{train.rate * sample_rate:.7g}"),
+            "jitter": _rounded(jitter / sample_rate),
+            "amplitude": self._amplitudes(train.impulses, keys, power),
+            **keys,
+        }
+
+    def dense(self) -> dict[str, Any]:
+        parts, sample_rate = self._survey.dense, self._band.sample_rate
+        shares = np.array([each.samples for each in parts]) / self._survey.samples
+        overlap = float(shares @ [each.overlap for each in parts])
+        duration = max(round(np.average([each.duration for each in parts], weights=shares)), 1)
+        whitened = shares @ np.array([each.spectrum for each in parts])
+        spectrum = self._coloured(_smoothed(whitened, BINS // 8, 1) / overlap)
+        return {
+            "type": "impulses",
+            "rate": _rounded(overlap / duration * sample_rate),
+            "amplitude": [_rounded(math.sqrt(spectrum.mean()))] * 2,
+            "duration": _rounded(duration / sample_rate),
+            "waveform": "noise",
+            "spectrum": self._points(spectrum),
+        }
+
     def random(self, impulses: list[Impulse]) -> dict[str, Any]:
         survey, (keys, power) = self._survey, self._burst(impulses)
-        # Log-uniform with the same spread and mean square.
-        nepers = math.sqrt(12) * float(np.log([each.energy for each in impulses]).std()) + 1e-9
-        high = math.sqrt(power * nepers / -math.expm1(-nepers))
         # One that starts during another is not counted.
         seconds = (
             max(survey.samples - survey.impulse_samples, survey.samples / 2) / survey.sample_rate
         )
-        amplitude = [_rounded(high * math.exp(-nepers / 2)), _rounded(high)]
         return {
             "type": "impulses",
             "rate": _rounded(len(impulses) / seconds),
-            "amplitude": amplitude,
+            "amplitude": self._amplitudes(impulses, keys, power),
             **keys,
         }
+
+
+def _is_noise(impulses: list[Impulse], duration: int) -> bool:
+    """Whether they are bursts of noise, and not one waveform."""
+    if duration >= _LONG:
+        return bool(np.median([each.kurtosis for each in impulses]) > _NOISY_KURTOSIS)
+    shapes = [each.spectrum / each.energy for each in impulses[:256] if each.spectrum is not None]
+    if len(shapes) < 3:
+        return False
+    scatter = np.median(np.sum((shapes - np.mean(shapes, axis=0)) ** 2, axis=1))
+    return bool(scatter > _NOISY_SPECTRA * np.sum(np.mean(shapes, axis=0) ** 2))
 
 
 def _smoothed(spectrum: np.ndarray, duration: int, count: int) -> np.ndarray:
@@ -120,7 +190,7 @@ def _smoothed(spectrum: np.ndarray, duration: int, count: int) -> np.ndarray:
 def describe(
     survey: Survey, band: Band, reach: float = 0.5, gain: Gain | None = None
 ) -> list[dict[str, Any]]:
-    """The regions first; then the tones, the synchronous impulses and the random ones.
+    """The regions first; then the tones, and the synchronous, periodic and random impulses.
 
     Spectra are given up to `reach` cycles per sample from the centre, and as they were before
     any `gain`.
@@ -133,5 +203,7 @@ def describe(
         describer.regions(),
         *describer.tones(),
         *map(describer.synchronous, clusters),
+        *map(describer.periodic, survey.periodic),
         *map(describer.random, split_by_size(rest)),
+        *([describer.dense()] if survey.dense else []),
     ]

@@ -2,39 +2,35 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field, replace
+
 import numpy as np
 
-from ..estimation.noise import fit_autoregression
-from .impulses import Impulse, find_impulses, measure_impulse
-from .regions import BINS, RegionSpectra, find_regions
-from .tones import Tones, find_tones
+from .dense import Dense
+from .impulses import Impulse
+from .regions import RegionSpectra, find_regions
+from .separation import MOST_SPECTRA, Parts, separate
+from .tones import Tones
 
-_POLES = 32
-# The whitener lifts nothing by more than this, so that an empty band stays empty.
-_DEEPEST = 1e-6
-# Beyond this many impulses only their sizes are kept: 40 MB of spectra is enough.
-_MOST_SPECTRA = 20_000
+# Trains of different segments are the same if their rates agree within this share.
+_SAME_RATE = 0.02
 
 
-def _whitener(samples: np.ndarray) -> np.ndarray:
-    """From the median spectrum, on which impulses have no hold."""
-    from scipy import fft, signal
+@dataclass
+class Periodic:
+    """A train that ignores the mains. `errors` are of the steps between its impulses, in samples."""
 
-    size = min(BINS // 4, len(samples))
-    frames = samples[: len(samples) // size * size].reshape(-1, size)
-    frames = frames[:: len(frames) // 2048 + 1] * signal.get_window("blackmanharris", size)
-    power = np.abs(fft.fft(frames)) ** 2
-    spectrum = np.median(power, axis=0) + 1e-3 * _DEEPEST * power.mean() + 1e-300
-    lags = fft.ifft(spectrum / spectrum.max() + _DEEPEST)[: min(_POLES, size // 4) + 1]
-    taps = fit_autoregression(lags.real if np.isrealobj(samples) else lags)[0]
-    return np.asarray(taps / np.sqrt(np.median(np.abs(fft.fft(taps, size)) ** 2 * spectrum)))
+    rate: float
+    impulses: list[Impulse] = field(default_factory=list)
+    errors: list[np.ndarray] = field(default_factory=list)
 
 
 class Survey:
     """The first segment fixes the whitening and the regions, so that memory does not grow.
 
     Attributes:
-        whitener: the filter through which `regions` and `impulses` were seen.
+        whitener: the filter through which `regions` and all impulses were seen.
+        impulses: those that are neither `periodic` nor `dense`.
         samples, cycles: that were analysed.
     """
 
@@ -44,52 +40,58 @@ class Survey:
         self.tones = Tones(np.zeros(0), np.zeros(0), 1.0)
         self.regions = RegionSpectra(np.zeros(1))
         self.impulses: list[Impulse] = []
-        self.samples = self.impulse_samples = 0
+        self.periodic: list[Periodic] = []
+        self.dense: list[Dense] = []
+        self.samples = self.impulse_samples = self._impulse_count = 0
         self.cycles = 0.0
 
     def add(self, samples: np.ndarray, phase: float, step: float) -> None:
         """The mains phase of the first sample and its step are in cycles."""
-        tones, is_first = find_tones(samples, self.sample_rate), not self.samples
-        steady = tones.part(samples) if len(tones.powers) else np.zeros(1, samples.dtype)
-        used = slice(tones.settling, -tones.settling) if len(tones.powers) else slice(0, None)
-        if is_first:
-            self.whitener = _whitener((samples - steady)[used]).astype(samples.dtype)
-        whitened = self._whitened((samples - steady)[used])
-        spans = find_impulses(whitened, 1 / step)
-        is_kept, first = np.ones(len(whitened), bool), used.start + len(self.whitener) - 1
-        for start, stop in spans:
-            is_kept[start:stop] = False
-        if len(tones.powers) and len(spans):
-            # Impulses ring in the tones' narrow filters, so those run again without them.
-            hit, calm = first + np.flatnonzero(~is_kept), samples.copy()
-            calm[hit] = steady[hit]
-            whitened = self._whitened((samples - tones.part(calm))[used])
+        whitener = self.whitener if self.samples else None
+        self.add_parts(separate(samples, self.sample_rate, 1 / step, whitener), phase, step)
 
-        phase += first * step
+    def add_parts(self, parts: Parts, phase: float, step: float) -> None:
+        """The same for samples that are already separated, always with one whitener."""
+        whitened, is_first = parts.whitened, not self.samples
+        phase += parts.first * step
+        if parts.dense:
+            self.dense.append(parts.dense)
+            whitened = whitened * np.float32(np.sqrt(parts.dense.background_share))
         if is_first and self.follows_mains:
-            self.regions = RegionSpectra(find_regions(whitened, is_kept, phase, step))
-        self.regions.add(whitened, is_kept, phase, step)
-        self._add_impulses(whitened, is_kept, spans, phase, step)
+            self.regions = RegionSpectra(find_regions(whitened, parts.is_kept, phase, step))
+        self.regions.add(whitened, parts.is_kept, phase, step)
+        self._add_impulses(parts, phase, step)
         self.samples, self.cycles = self.samples + len(whitened), self.cycles + len(whitened) * step
-        self.tones = tones if is_first else self.tones.joined(tones, len(whitened) / self.samples)
+        self.whitener, share = parts.whitener, len(whitened) / self.samples
+        self.tones = parts.tones if is_first else self.tones.joined(parts.tones, share)
 
-    def _whitened(self, samples: np.ndarray) -> np.ndarray:
-        return np.convolve(samples, self.whitener, "valid")
-
-    def _add_impulses(
-        self,
-        whitened: np.ndarray,
-        is_kept: np.ndarray,
-        spans: np.ndarray,
-        phase: float,
-        step: float,
-    ) -> None:
-        for start, stop in spans.tolist():
-            around = slice(max(start - 256, 0), stop + 256)
-            beside = whitened[around][is_kept[around]]
-            background = float(np.vdot(beside, beside).real) / max(len(beside), 1)
-            keeps = len(self.impulses) < _MOST_SPECTRA
-            self.impulses.append(
-                measure_impulse(whitened[start:stop], background, phase + start * step, step, keeps)
+    def _add_impulses(self, parts: Parts, phase: float, step: float) -> None:
+        has_room = self._impulse_count < MOST_SPECTRA
+        left = {
+            number: replace(
+                each,
+                phase=(phase + step * each.start) % 1,
+                spectrum=each.spectrum if has_room else None,
             )
-            self.impulse_samples += stop - start
+            for number, each in enumerate(parts.impulses)
+        }
+        self._impulse_count += len(left)
+        self.impulse_samples += int(np.diff(parts.spans).sum())
+        # Two trains of one rate in a segment are two, as with a supply's switching on and off.
+        known = list(self.periodic)
+        for train in parts.trains:
+            if len(train.members) < 2 or (
+                self.follows_mains and train.follows(step, len(parts.whitened))
+            ):
+                continue
+            members = [left.pop(number) for number in train.members.tolist()]
+            gaps = [abs(each.rate / train.rate - 1) for each in known]
+            if min(gaps, default=1) < _SAME_RATE:
+                periodic = known.pop(int(np.argmin(gaps)))
+            else:
+                self.periodic.append(periodic := Periodic(train.rate))
+            periodic.impulses += members
+            periodic.rate += (train.rate - periodic.rate) * len(members) / len(periodic.impulses)
+            steps = np.diff([each.centre for each in members])[np.diff(train.ticks) == 1]
+            periodic.errors.append(steps - 1 / train.rate)
+        self.impulses += left.values()

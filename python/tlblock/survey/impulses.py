@@ -28,11 +28,17 @@ _MOST_CLUSTERS = 32
 class Impulse:
     """Its `spectrum` is whitened, less the background, and has its energy as its mean."""
 
-    phase: float
+    #: In samples of its segment: where it starts, and its energy's centre.
+    start: float
+    centre: float
     #: In samples, of a flat burst with the same energy and peak.
     duration: float
     energy: float
     spectrum: np.ndarray | None
+    #: Of its middle, over that of Gaussian noise.
+    kurtosis: float
+    #: Of the mains, at its start.
+    phase: float = 0.0
 
 
 def _levels(envelope: np.ndarray, cycle: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -79,23 +85,48 @@ def find_impulses(whitened: np.ndarray, cycle: float) -> np.ndarray:
     return np.stack([runs[is_new, 0], ends[np.roll(is_new, -1)]], axis=1)
 
 
+def outside(spans: np.ndarray, length: int) -> np.ndarray:
+    """Whether each sample is in none of the spans."""
+    changes = np.zeros(length + 1, np.int8)
+    np.add.at(changes, spans.clip(0, length), [1, -1])
+    return np.cumsum(changes[:-1], dtype=np.int8) == 0
+
+
+def centres(whitened: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Of each span's energy."""
+    lengths = np.diff(spans).ravel()
+    numbers = np.repeat(np.arange(len(spans)), lengths)
+    at = np.arange(len(numbers)) + (spans[:, 1] - np.cumsum(lengths))[numbers]
+    power = np.abs(whitened[at]).astype(float) ** 2 + 1e-300
+    return np.asarray(np.bincount(numbers, power * at) / np.bincount(numbers, power))
+
+
+def extent(power: np.ndarray) -> tuple[int, int, float]:
+    """Where the middle 70 % of the energy starts and stops, and the duration that this implies.
+    The tail is lost in the noise."""
+    running = np.maximum.accumulate(np.cumsum(power))
+    first, last = np.searchsorted(running, (0.1 * running[-1], 0.8 * running[-1])).tolist()
+    return first, last, max((last - first) / 0.7, 1.0)
+
+
 def measure_impulse(
-    whitened: np.ndarray, background: float, phase: float, step: float, keeps_spectrum: bool
+    whitened: np.ndarray, background: float, start: int, keeps_spectrum: bool
 ) -> Impulse:
-    """From its samples, the first of which is at the mains `phase`."""
+    """From its samples, the first of which is this one of the segment."""
     power = np.abs(whitened).astype(float) ** 2
     energy = max(power.sum() - background * len(power), 0.1 * power.sum())
-    running = np.maximum.accumulate(np.cumsum(power - background))
-    # The middle 70 % of the energy gives the length, since the tail is lost in the noise.
-    first, last = np.searchsorted(running, np.array([0.1, 0.8]) * running[-1])
-    duration = max((last - first) / 0.7, 1.0)
+    first, last, duration = extent(power - background)
+    middle = power[min(first, len(power) - 1) : last + 1]
+    kurtosis = len(middle) * (middle @ middle) / (middle.sum() ** 2 + 1e-300)
+    kurtosis /= 3 if np.isrealobj(whitened) else 2
+    centre = start + power @ np.arange(len(power)) / (power.sum() + 1e-300)
     spectrum = None
     if keeps_spectrum:
         finer = 2 * (len(power) // BINS) + 1
         dense = np.abs(np.fft.fft(whitened, finer * BINS)) ** 2
         spectrum = np.roll(dense, finer // 2).reshape(BINS, finer).mean(axis=1)
         spectrum = (spectrum - (power.sum() - energy)).astype(np.float32)
-    return Impulse((phase + step * (first - 0.1 * duration)) % 1, duration, energy, spectrum)
+    return Impulse(start + first - 0.1 * duration, centre, duration, energy, spectrum, kurtosis)
 
 
 def split_by_timing(

@@ -48,8 +48,37 @@ class Tones:
         return np.asarray(part.real if np.isrealobj(samples) else part)
 
     @property
+    def width(self) -> float:
+        """Of the filters behind `part` together, in cycles per sample."""
+        return 1.5 * _LOBE * self.resolution * len(self.powers)
+
+    @property
     def settling(self) -> int:
         return round(1.5 / self.resolution)
+
+    @property
+    def has_comb(self) -> bool:
+        """Whether any three are evenly spaced, as the lines of periodic impulses are."""
+        lines = np.sort(self.frequencies)
+        middles = np.concatenate([(lines[k:] + lines[:-k]) / 2 for k in range(2, 6)])
+        after = np.searchsorted(lines, middles - self.resolution / 2)
+        return bool(np.any(np.searchsorted(lines, middles + self.resolution / 2) > after))
+
+    def also_in(self, other: Tones, share: float) -> Tones:
+        """Those that are still there when all but a share of the samples are set to zero."""
+        is_kept = np.array(
+            [
+                other.powers[np.abs(other.frequencies - frequency) < 2 * self.resolution].sum()
+                > 0.3 * share**2 * power
+                for frequency, power in zip(self.frequencies, self.powers)
+            ],
+            bool,
+        )
+        return Tones(self.frequencies[is_kept], self.powers[is_kept], self.resolution)
+
+    def strongest(self) -> Tones:
+        kept = np.sort(np.argsort(-self.powers)[:_MOST_TONES])
+        return Tones(self.frequencies[kept], self.powers[kept], self.resolution)
 
     def joined(self, other: Tones, share: float) -> Tones:
         """The mean of both, of which `other` is this share."""
@@ -57,12 +86,8 @@ class Tones:
         powers = np.r_[self.powers * (1 - share), other.powers * share][order]
         groups = np.cumsum(np.diff(both[order], prepend=-1.0) > 2 * self.resolution) - 1
         sums = np.bincount(groups, powers)
-        return _strongest(np.bincount(groups, powers * both[order]) / sums, sums, self.resolution)
-
-
-def _strongest(frequencies: np.ndarray, powers: np.ndarray, resolution: float) -> Tones:
-    kept = np.sort(np.argsort(-powers)[:_MOST_TONES])
-    return Tones(frequencies[kept], powers[kept], resolution)
+        frequencies = np.bincount(groups, powers * both[order]) / sums
+        return Tones(frequencies, sums, self.resolution).strongest()
 
 
 def find_tones(samples: np.ndarray, sample_rate: float) -> Tones:
@@ -99,4 +124,4 @@ def find_tones(samples: np.ndarray, sample_rate: float) -> Tones:
         powers = 2 * np.sum(excess * near_dc, axis=1)
         centres = np.sum(excess * near_dc * (peaks[:, None] + offsets), axis=1) / (powers / 2)
         frequencies = np.minimum(centres / size, 0.5)
-    return _strongest(frequencies, powers, 1 / size)
+    return Tones(frequencies, powers, 1 / size)

@@ -37,7 +37,9 @@ _LOW_HARMONICS, _RECTIFIED_HARMONICS, _RECTIFIED_DEVIATION = (1, 2), (3, 4, 6), 
 _LOW_SHARE = 0.05
 
 
-def _folded_power(variation: np.ndarray, slots: np.ndarray, is_noise: bool) -> tuple[np.ndarray, float]:
+def _folded_power(
+    variation: np.ndarray, slots: np.ndarray, is_noise: bool
+) -> tuple[np.ndarray, float]:
     """The periodogram, both sides together; and how many independent ones it sums."""
     # Without their sizes, snapshots hit by noise that follows the mains are no different.
     signs = variation / np.sqrt(row_energies(variation) + 1e-300)[:, None]
@@ -68,24 +70,14 @@ def _floor(power: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(len(power)) / _BIN, places, np.partition(around, half)[:, half])
 
 
-def _is_rectified(steps: np.ndarray, nominal_steps: Sequence[float]) -> np.ndarray:
-    deviations = np.abs(steps[:, None] / np.array(nominal_steps) - 1)
-    return np.asarray(deviations.min(axis=1) < _RECTIFIED_DEVIATION)
+def _is_near(steps: np.ndarray, nominal_steps: Sequence[float], deviation: float) -> np.ndarray:
+    return np.asarray(np.abs(steps[:, None] / np.array(nominal_steps) - 1).min(axis=1) < deviation)
 
 
 def mains_of_train(rate: float, nominal_steps: Sequence[float]) -> float | None:
-    """The mains that events at this rate show by coming once or twice in a grid's cycle."""
-    steps = rate / np.array(_LOW_HARMONICS)
-    is_usual = np.abs(steps[:, None] / np.array(nominal_steps) - 1).min(axis=1) < _USUAL_DEVIATION
-    return float(steps[is_usual][0]) if is_usual.any() else None
-
-
-def may_follow_mains(rate: float, nominal_steps: Sequence[float]) -> bool:
-    """Whether events at this rate could be taken for a sign of the mains."""
+    """The mains that events at this rate would show by coming once or twice in its cycle."""
     low, high = _LOWEST * max(nominal_steps), _HIGHEST * min(nominal_steps)
-    return any(low <= rate / harmonic <= high for harmonic in _LOW_HARMONICS) or bool(
-        _is_rectified(rate / np.array(_RECTIFIED_HARMONICS), nominal_steps).any()
-    )
+    return next((rate / k for k in _LOW_HARMONICS if low <= rate / k <= high), None)
 
 
 def find_mains(
@@ -110,7 +102,7 @@ def find_mains(
     is_twin = np.tril(np.abs(lines[:, :, None] - lines[:, None]) < _BIN, -1).any(axis=2)
     excess = np.interp(lines, np.arange(size), power) - 1
     scores = (excess * ~is_twin) @ _WEIGHTS
-    is_usual = np.abs(steps[:, None] / np.array(nominal_steps) - 1).min(axis=1) < _USUAL_DEVIATION
+    is_usual = _is_near(steps, nominal_steps, _USUAL_DEVIATION)
     is_peak = np.pad((scores[1:-1] > scores[:-2]) & (scores[1:-1] >= scores[2:]), 1)
     if is_noise:
         is_strong = excess >= _LOW_SHARE * excess.max(axis=1, keepdims=True)
@@ -118,7 +110,9 @@ def find_mains(
             is_strong[:, np.isin(_HARMONICS, some)].any(axis=1)
             for some in (_LOW_HARMONICS, _RECTIFIED_HARMONICS)
         )
-        scores = scores * (is_low | is_rectified & _is_rectified(steps, nominal_steps))
+        scores = scores * (
+            is_low | is_rectified & _is_near(steps, nominal_steps, _RECTIFIED_DEVIATION)
+        )
     is_folded = high * _HARMONICS[3] > 0.5
     best = int(np.argmax(np.where(is_usual & is_peak & is_folded, scores / _USUAL_SHARE, scores)))
     if not is_peak[best] or scores[best] <= 0:
