@@ -24,6 +24,9 @@ def sounded(rng, fault):
         carrier, ppm, delay = 0, 0, 0
     y = spoil(on_other_clocks(line.apply(x, RATE), delay, ppm, carrier), fault)
     snr_db = rng.uniform(-8, 3) if fault == "weak" else rng.uniform(8, 45)
+    if fault == "late echo":
+        # The probe's start shows only an echo that is above the noise.
+        snr_db = max(snr_db, 28)
     y += y[3000:].std() * 10 ** (-snr_db / 20) * draw_noise(rng, len(y), RATE, line.mains_hz)
     return line, y, period, (carrier * RATE, ppm)
 

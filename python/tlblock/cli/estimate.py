@@ -189,6 +189,16 @@ def _warnings(result: PairEstimate, args: argparse.Namespace) -> list[str]:
             f"only {timing.start / rate:.3g} to {timing.stop / rate:.3g} s of the sent recording "
             "was used: beyond that the signal is absent, or samples were dropped."
         )
+    if (
+        args.order is None
+        and result.estimate.order
+        and result.spans_many_cycles
+        and not timing.shows_mains
+    ):
+        warnings.append(
+            "the line changes, but no mains was found, so its harmonics may be wrong: samples were "
+            "dropped, or the mains is outside 45 to 65 Hz, which --mains names."
+        )
     cycles = result.taps.samples * result.estimate.channel.mains_hz / rate
     if cycles < 0.9:
         warnings.append(

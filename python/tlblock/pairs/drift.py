@@ -1,4 +1,4 @@
-"""The drift that is left in a pair, from the residual itself.
+"""Corrections to a pair's clocks and mains, from the residual itself.
 
 Slots short enough to follow the mains hardly resolve a narrow signal's band, so its snapshots
 misjudge the sample clock. Drift leaves a residual that grows with time, in the shape of the
@@ -7,18 +7,54 @@ signal's derivative; a carrier offset leaves one in the shape of the signal.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..model.channel import Channel
+from ..sync.mains_search import find_mains
+from ..sync.tracking import FEWEST_SLOTS
 from .aligned import AlignedPair
-from .residual import replay
+from .residual import replay, slot_spectra
+from .snapshots import Bands, mean_spectrum
 from .taps import Taps
-from .timing import Timing
+from .timing import Timing, slot_size
 
 # Chance passes this in one of 16,000 recordings.
 _SIGMAS = 4
+# About two seconds.
+_SEARCHED_SLOTS = 1 << 14
+
+
+def with_hidden_mains(
+    pair: AlignedPair, taps: Taps, mean: Channel, nominal_steps: Sequence[float]
+) -> Timing | None:
+    """On a mains that shows in what the line's `mean` leaves, if one does.
+
+    Echoes as long as a slot are noise to the snapshots, and can hide a weak variation from them.
+    """
+    size = slot_size(min(nominal_steps))
+    bands, slots, errors = Bands(mean_spectrum(pair.sent, size), 8), [], []
+    for part, sent, heard, left in replay(
+        pair, taps.rows[: _SEARCHED_SLOTS * size], mean, taps.lead
+    ):
+        skipped = -part.first % size
+        x, y, r = (slot_spectra(each[skipped:], size) for each in (sent, heard, left))
+        # A variation may follow the strongest path, or the whole response.
+        both = [bands.sum(r * each.conj()) / (np.linalg.norm(each) or 1) for each in (x, y)]
+        # Pauses would repeat as the bursts do.
+        is_sent = np.mean(np.abs(x) ** 2, axis=1) > taps.sent_power / 4
+        errors.append(np.hstack(both)[is_sent])
+        slots.append((part.first + skipped) // size + np.flatnonzero(is_sent))
+    snapshots = np.concatenate(errors).astype(complex)
+    if len(snapshots) < FEWEST_SLOTS:
+        return None
+    steps = [step * size for step in nominal_steps]
+    found = find_mains(snapshots - snapshots.mean(axis=0), np.concatenate(slots), steps)
+    if found is None:
+        return None
+    return replace(pair.timing, mains=found / size * pair.timing.knots, shows_mains=True)
 
 
 def redrifted(pair: AlignedPair, taps: Taps, channel: Channel, noise: float) -> Timing | None:

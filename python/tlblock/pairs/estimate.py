@@ -16,9 +16,9 @@ from ..support.progress import Progress
 from ..sync.matching import Offsets
 from ..sync.signals import Signal
 from .aligned import AlignedPair
-from .drift import redrifted
+from .drift import redrifted, with_hidden_mains
 from .held_back import try_on_held_back
-from .pieces import refit_in_pieces
+from .pieces import MOST_TAPS, SMOOTH_ORDER, refit_in_pieces
 from .residual import Residual, examine
 from .search import Anchor, find_anchors
 from .taps import AUTO_MEMORY, AUTO_ORDER, Sizes, Taps, fit_taps
@@ -89,6 +89,10 @@ class PairEstimate:
         return float(np.mean(powers < 0.1 * powers.mean()))
 
     @property
+    def spans_many_cycles(self) -> bool:
+        return self.taps.samples * self.pair.mains_step >= _SURE_CYCLES
+
+    @property
     def is_whole(self) -> bool:
         return self.pair.timing.is_whole(self.pair.sent.length)
 
@@ -117,6 +121,9 @@ class PairEstimate:
     def _lacking(self) -> float:
         """The error of leaving structure out."""
         others = sum(self.structure.get(kind, 0.0) for kind in ("irregular", "distortion"))
+        if not self.pair.timing.shows_mains:
+            # However weak, this may be variation with a mains that was not found.
+            others = max(others, self.residual.irregular)
         return (self.residual.echoes + self.residual.periodic + others) / self.taps.sent_power
 
     @property
@@ -204,7 +211,8 @@ def _later_in_the_cycle(channel: Channel, shift: float) -> Channel:
 
 def _with_edges(first: PairEstimate, rate: float, progress: Progress) -> PairEstimate:
     """In pieces, if the harmonics leave variation that those explain."""
-    if "periodic" not in first.structure:
+    is_edged = (first.estimate.order or 0) > SMOOTH_ORDER and first.estimate.memory < MOST_TAPS
+    if "periodic" not in first.structure and not is_edged:
         return first
     try:
         taps = refit_in_pieces(first.pair, first.taps, progress)
@@ -229,6 +237,25 @@ def _with_true_drift(
             break
         result = other
     return result
+
+
+def _with_true_mains(
+    result: PairEstimate, sizes: Sizes, steps: list[float], rate: float, progress: Progress
+) -> PairEstimate:
+    pair, taps = result.pair, result.taps
+    if pair.timing.shows_mains or sizes.order == 0 or not result.spans_many_cycles:
+        return result
+    mean = Channel.from_taps(result.estimate.channel.harmonics(0)[0], rate)
+    timing = with_hidden_mains(pair, taps, mean, steps)
+    if timing is None:
+        return result
+    pair = AlignedPair(pair.sent, pair.received, timing)
+    other = _attempt(pair, result.anchor, sizes, rate, progress)
+    if other.is_better_than(result):
+        return other
+    # The nominal frequency does as well, so that is the mains.
+    pair = AlignedPair(pair.sent, pair.received, replace(result.pair.timing, shows_mains=True))
+    return replace(result, pair=pair) if result.estimate.order else result
 
 
 def _sizes(memory: int | None, order: int | None, anchor: Anchor | None) -> Sizes:
@@ -342,6 +369,7 @@ def estimate_pair(
                 break
             pair, sizes = AlignedPair(sent, received, best.pair.timing), wider
             best = _attempt(pair, best.anchor, sizes, sample_rate, progress)
+        best = _with_true_mains(best, sizes, common[0], sample_rate, progress)
         best = _with_edges(best, sample_rate, progress) if order is None else best
         return replace(
             best, held_back=try_on_held_back(best.pair, best.taps, sample_rate, progress)

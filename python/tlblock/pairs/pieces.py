@@ -18,6 +18,8 @@ from .taps import Taps, summed
 
 #: Some tens of mains cycles bracket an edge to well within a sample.
 SEARCHED_SAMPLES = 1 << 21
+#: More harmonics than a smooth line needs; and the most taps for which edges are found in seconds.
+SMOOTH_ORDER, MOST_TAPS = 12, 160
 
 
 def find_pieces(pair: Pair, rows: range, lead: int, memory: int) -> PiecewiseBasis:

@@ -76,7 +76,7 @@ def replay(pair: Pair, rows: range, channel: Channel, lead: int) -> Iterator[Rep
         yield Replayed(part, part.sent[before : before + count], heard, part.received - heard)
 
 
-def _spectra(samples: np.ndarray, size: int) -> np.ndarray:
+def slot_spectra(samples: np.ndarray, size: int) -> np.ndarray:
     from scipy import fft
 
     rows = samples[: len(samples) // size * size].reshape(-1, size)
@@ -98,7 +98,7 @@ class _Echoes:
         self._count = 0
 
     def add(self, sent: np.ndarray, residual: np.ndarray) -> None:
-        x, r = _spectra(sent, self._size), _spectra(residual, self._size)
+        x, r = slot_spectra(sent, self._size), slot_spectra(residual, self._size)
         self._cross += np.sum(r * x.conj(), axis=0)
         self._sent += np.sum(np.abs(x) ** 2, axis=0)
         self._left += np.sum(np.abs(r) ** 2, axis=0)
@@ -138,8 +138,8 @@ class _Variation:
         self._successive = np.zeros(3)
 
     def add(self, sent: np.ndarray, residual: np.ndarray, phase: float, step: float) -> None:
-        x, powers = _spectra(sent, self._size), self._bands.powers
-        errors = self._bands.sum(_spectra(residual, self._size) * x.conj())
+        x, powers = slot_spectra(sent, self._size), self._bands.powers
+        errors = self._bands.sum(slot_spectra(residual, self._size) * x.conj())
         errors = errors / np.sqrt(powers * self._size)
         squares = np.abs(errors) ** 2
         shares = self._bands.sum(np.abs(x) ** 2).sum(axis=1) / powers.sum()

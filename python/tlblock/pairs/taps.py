@@ -29,6 +29,8 @@ _LEAST_RIDGE = 1e-10
 _WILD, _NEGLIGIBLE = 10, 1e-4
 # A signal that fills less than this share of the band is narrow.
 _NARROW = 1 / 3
+# Its lags are searched with no more harmonics than this: so many lags make more of them very slow.
+_NARROW_ORDER = 4
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,10 @@ class _Search(SpanSearch):
     """Compares spans of lags, counted from the earliest gathered, by what they explain."""
 
     def __init__(self, statistics: Statistics, progress: Progress) -> None:
+        powers = np.linalg.eigvalsh(statistics.gram[0])
+        self.is_narrow = bool(np.mean(powers > EMPTY_BAND * powers.mean()) < _NARROW)
+        if self.is_narrow:
+            statistics = statistics.cropped(statistics.memory, min(statistics.order, _NARROW_ORDER))
         least = _LEAST_RIDGE * statistics.gram[0, 0, 0].real
         self.widest = solve_harmonics(statistics, None, None, least)
         self.noise = max(self.widest.noise_variance, 1e-9 * statistics.energy / statistics.count)
@@ -121,8 +127,6 @@ class _Search(SpanSearch):
         self._statistics = _ridged(
             statistics.cropped(statistics.memory, harmonics // 2), self.ridge
         )
-        powers = np.linalg.eigvalsh(statistics.gram[0])
-        self.is_narrow = bool(np.mean(powers > EMPTY_BAND * powers.mean()) < _NARROW)
         super().__init__(self._solve, harmonics, self.noise)
 
     def _solve(self, first: int, last: int) -> float:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..estimation import UnidentifiableError
+from ..pairs.pieces import MOST_TAPS, SMOOTH_ORDER
 from ..pairs.residual import examine, replay
 from ..pairs.verdict import Verdict, held_back_powers
 from ..support.progress import Progress
@@ -17,8 +18,6 @@ from .probe_pair import ProbePair
 from .switching import Pieces
 from .wrapping import wrapping_warnings
 
-# More harmonics than a smooth line needs; and the most taps for which edges are found in seconds.
-_SMOOTH_ORDER, _MOST_TAPS = 12, 160
 # The residual is examined in this many runs of the first segment, each of at most so many samples.
 _RUNS, _LONGEST_RUN = 8, 1 << 17
 # Structure this far below the signal is no more than any radio adds.
@@ -101,11 +100,11 @@ class Line:
     ) -> Pieces | None:
         """Those of a load that switches, if they leave less than the harmonics."""
         harmonics, taps = fitted.taps.shape
-        if harmonics // 2 <= _SMOOTH_ORDER or taps > _MOST_TAPS:
+        if harmonics // 2 <= SMOOTH_ORDER or taps > MOST_TAPS:
             return None
         with suppress(UnidentifiableError):
             # The noise of hundreds of harmonics hides weak taps that a few pieces can afford.
-            strongest = fit_harmonics(first.responses.up_to(_SMOOTH_ORDER // 3), self._period)
+            strongest = fit_harmonics(first.responses.up_to(SMOOTH_ORDER // 3), self._period)
             pieces = Pieces(pair, self._peak, strongest, held, self._progress)
             own = pieces.fit.noise_variance * (1 + pieces.fit.coefficients.size / len(pair.rows))
             # Both sides hold the noise, and what repeats with the probe unexplained.

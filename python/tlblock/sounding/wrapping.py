@@ -6,9 +6,12 @@ them apart, since there the echo is missing until its true delay has passed.
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 
 from ..model.channel import Channel
+from ..pairs.residual import replay
 from ..support.units import squared
 from .probe_pair import ProbePair
 
@@ -16,12 +19,15 @@ from .probe_pair import ProbePair
 _CHANCE = 20
 # A radio's filters ring at about this share of the power, and for this many samples.
 _FAINTEST, _RINGING = 3e-4, 4
+_BOLD = 0.02
 # A path this strong and this share of a period ahead of the strongest is more likely a late echo.
 _STRONG, _FAR_AHEAD = 1e-3, 1 / 8
+# A path between two samples is that strong over this many taps.
+_SPREAD = 12
 
 
-def _holds_a_path(left: np.ndarray, heard: np.ndarray, probe: np.ndarray, power: float) -> bool:
-    """Whether some delay of the probe is in `left`, beyond an amplifier's settling."""
+def _holds_a_path(left: np.ndarray, heard: np.ndarray, probe: np.ndarray, least: float) -> bool:
+    """Whether some delay of the probe is in `left` at the `least` power, beyond an amplifier's settling."""
     ramp = np.linspace(-1, 1, len(left))
     settling = np.transpose([heard, heard * ramp])
     left = left - settling @ np.linalg.lstsq(settling, left, rcond=None)[0]
@@ -29,7 +35,7 @@ def _holds_a_path(left: np.ndarray, heard: np.ndarray, probe: np.ndarray, power:
     products = np.fft.ifft(np.fft.fft(folded) * np.fft.fft(probe).conj())
     energy, path = squared(left).sum(), squared(products).max() / squared(probe).mean() / len(left)
     chance = 1 - np.exp(-_CHANCE / (len(left) - 2))
-    return bool(path > chance * energy and path > _FAINTEST * power * len(left))
+    return bool(path > chance * energy and path > least * len(left))
 
 
 def wrapping_warnings(lead_in: np.ndarray, pair: ProbePair, channel: Channel) -> list[str]:
@@ -39,27 +45,37 @@ def wrapping_warnings(lead_in: np.ndarray, pair: ProbePair, channel: Channel) ->
     x = np.resize(np.roll(pair.probe, channel.memory - int(channel.delay)), count + channel.memory)
     phase = float(pair.phase(np.array(-count - channel.memory)))
     heard = channel.apply(x, phase)[channel.memory :]
+    # What the taps miss in every period, such as distortion, is no sign of the start.
+    steady = next(replay(pair, pair.rows, channel, -int(channel.delay))).left
+    heard += np.resize(steady.reshape(-1, period).mean(axis=0), count)
     power, left = float(squared(heard).mean()), lead_in - heard
     costs = np.cumsum(np.pad(squared(lead_in) - squared(left), (1, 0)))
     start = int(costs.argmin())
 
     profile = squared(channel.coefficients).sum(axis=0)
-    paths = np.flatnonzero(profile > _FAINTEST / 10 * profile.sum()) - int(channel.delay)
-    after, before = start + paths[-1] + _RINGING, start + paths[0] - _RINGING
-    # The later the echo, the longer it is missing, and the weaker it may be.
-    for size in (period // 2, period, 2 * period):
+    # A strong echo need not wait for the weak ones. The later it is, the longer it is missing.
+    for share, size in product((_FAINTEST, _BOLD), (period // 2, period, 2 * period)):
+        paths = np.flatnonzero(profile >= min(share / 5 * profile.sum(), profile.max())) - int(
+            channel.delay
+        )
+        after, before = start + paths[-1] + _RINGING, start + paths[0] - _RINGING
         windows = (left, slice(after, after + size)), (lead_in, slice(before - size, before))
         if any(
             0 <= at.start <= count - size
-            and _holds_a_path(samples[at], heard[at], pair.probe, power)
+            and _holds_a_path(samples[at], heard[at], pair.probe, share * power)
             for samples, at in windows
         ):
             return [
                 "the probe's start shows an echo later than half its period of "
                 f"{period} samples, which has wrapped round to a wrong delay; {advice}"
             ]
-    ahead = int(channel.delay - np.argmax(profile > _STRONG * profile.sum()))
-    if ahead > _FAR_AHEAD * period:
+    strong = np.flatnonzero(profile >= min(_STRONG * profile.sum(), profile.max()))
+    if np.ptp(strong) > period // 2 + _SPREAD:
+        return [
+            f"echoes last over half the probe's period, so later ones may have wrapped round; {advice}"
+        ]
+    ahead = int(channel.delay - strong[0])
+    if ahead > max(_FAR_AHEAD * period, _SPREAD):
         return [
             f"a path arrives {ahead} samples before the strongest. It may be an echo "
             f"{period - ahead} samples after it, beyond half the probe's period; to tell, {advice}"
