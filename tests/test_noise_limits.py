@@ -139,9 +139,10 @@ def test_it_is_right_inside_the_limits_and_right_or_doubted_outside(describe, se
         return
     assert not doubts(report)
     assert report["noise_dbm"] == pytest.approx(db(power(drawn.y) / 0.05), abs=1)
-    shares = [0.5, 0.9]
-    levels = np.quantile(np.abs(replay()) ** 2, shares) / np.quantile(np.abs(drawn.y) ** 2, shares)
-    assert np.abs(db(levels)).max() < 3
+    # Where impulses begin, a small change of share moves the level far.
+    low, high = db(np.quantile(np.abs(drawn.y) ** 2, [[0.5, 0.85], [0.5, 0.93]]))
+    levels = db(np.quantile(np.abs(replay()) ** 2, [0.5, 0.9]))
+    assert np.all((low - 3 < levels) & (levels < high + 3))
     if not drawn.is_inside:
         return
     assert report["background_dbm"] == pytest.approx(db(1e-6 / 0.05), abs=1.5)
@@ -166,6 +167,16 @@ def test_a_generator_s_tones_show_no_mains(describe, rng, hiss):
     y = 0.3 * np.cos(2 * np.pi * 3956.25 * t) + 0.3 * np.cos(2 * np.pi * 11_868.7 * t)
     report, _ = describe(y + hiss * rng.standard_normal(len(t)), 1e6)
     assert (report["mains_hz"], report["periodic"], report["synchronous"]) == (None, [], [])
+
+
+@pytest.mark.parametrize("period", [50.3, 100, 730])
+def test_a_fast_train_of_one_polarity_is_no_comb_of_tones(describe, rng, period):
+    k = np.arange(300_000)
+    ring = 0.1 * np.exp(-(k % period) / 1.5) * np.sin(1.2 * (k % period))
+    report, _ = describe(ring + 0.01 * np.sin(0.77 * k) + 1e-3 * rng.standard_normal(len(k)), 1e6)
+    assert (report["mains_hz"], len(report["tones"]), report["warnings"]) == (None, 1, [])
+    assert [each["rate"] for each in report["periodic"]] == [pytest.approx(1e6 / period, rel=1e-5)]
+    assert report["background_dbm"] == pytest.approx(-47, abs=1)
 
 
 def test_bursts_of_noise_are_replayed_with_their_peaks(describe, rng):

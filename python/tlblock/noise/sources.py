@@ -8,7 +8,7 @@ import numpy as np
 # A periodic impulse is placed to 1/64 of a sample, which leaves an error below −36 dB; a very long
 # one more coarsely, so that its copies stay within this many samples.
 _FRACTIONS, _MOST_DELAYED = 64, 1 << 22
-# Room at either end for a fractional delay's ringing.
+# A fractional delay has this many taps either side, and is flat over 90 % of the band.
 _DELAY_PAD = 16
 # Lines that are closer than this, in cycles per sample, are taken as a smooth spectrum.
 _CLOSEST_LINES = 2.0**-20
@@ -74,12 +74,10 @@ class Impulses:
             model.make_last_periodic(delayed, self.jitter, self.carrier)
 
     def _delayed(self) -> list[np.ndarray]:
-        padded = np.pad(self.waveform, _DELAY_PAD)
-        # An odd length has no bin at half the rate, which a delay would weaken.
-        padded = np.pad(padded, (0, 1 - len(padded) % 2))
-        count = int(np.clip(_MOST_DELAYED // len(padded), 1, _FRACTIONS))
-        spectrum, turns = np.fft.fft(padded), -2j * np.pi * np.fft.fftfreq(len(padded))
-        return [np.fft.ifft(spectrum * np.exp(turns * k / count)) for k in range(count)]
+        count = int(np.clip(_MOST_DELAYED // len(self.waveform), 1, _FRACTIONS))
+        times = np.arange(-_DELAY_PAD, _DELAY_PAD + 1) - np.arange(count)[:, None] / count
+        kernels = np.sinc(times) * np.cos(np.pi / 2 * times / (_DELAY_PAD + 1)) ** 2
+        return [np.convolve(self.waveform, kernel) for kernel in kernels]
 
     def _mean_gain(self, exponent: int) -> float:
         spread = -exponent * np.log(self.smallest_gain)

@@ -171,6 +171,7 @@ def check(noise: Noise, held: list[Held], timeline: Timeline, follows_mains: boo
         for number, each in enumerate(held):
             count = max(len(each.samples), 0 if number else int(timeline.stretch) + 2 * _ROW)
             samples = noise.generate(count, replay * len(held) + number, each.phase)
+            samples -= samples.mean()
             steady += timeline.stretches(_levels(samples, timeline.floor))
             pieces.append(Held(samples[: len(each.samples)], each.phase, step))
         replays.append(_Profile(pieces, timeline.floor, parts))

@@ -21,6 +21,8 @@ _DETECTED, _LASTING = 32, 7
 # a few thousandths.
 _PHASE_BINS = 256
 _CLASS_DB = 10
+# Impulses of this many samples can fill a quarter of a block, and this share of the time is many.
+_LONG, _CROWDED = 64, 0.01
 _MOST_CLUSTERS = 32
 
 
@@ -41,12 +43,15 @@ class Impulse:
     phase: float = 0.0
 
 
-def _levels(envelope: np.ndarray, cycle: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The length of each block, and the envelope's median and spread there in the cycles around.
+def _levels(
+    envelope: np.ndarray, cycle: float, rank: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The length of each block, and the envelope's median and spread there in the cycles around:
+    those that this share of the cycles stay below.
 
     A louder neighbour's are taken instead, since a step is no impulse.
     """
-    from scipy.ndimage import maximum_filter1d, median_filter
+    from scipy.ndimage import maximum_filter1d
 
     per_cycle = int(np.clip(cycle / _SHORTEST_BLOCK, 1, _BLOCKS_PER_CYCLE))
     block = min(max(cycle / per_cycle, _SHORTEST_BLOCK), len(envelope))
@@ -54,25 +59,39 @@ def _levels(envelope: np.ndarray, cycle: float) -> tuple[np.ndarray, np.ndarray,
     rows = envelope[starts[:, None] + np.arange(0, int(block), int(block // 2048) + 1)]
     median, upper = np.quantile(rows, (0.5, 0.75), axis=1)
     levels = np.array([median, np.maximum(upper - median, 0.05 * median) + 1e-7 * median.mean()])
+    for place in range(min(per_cycle, len(starts))):
+        same_phase = levels[:, place::per_cycle]
+        # Near the ends the same cycles serve, since one that counted twice could hide its impulse.
+        count = min(_CYCLES_AROUND, same_phase.shape[1])
+        around = np.sort(np.lib.stride_tricks.sliding_window_view(same_phase, count, axis=1))
+        same_phase[:] = np.pad(
+            around[..., int(rank * count)], ((0, 0), (count // 2, (count - 1) // 2)), "edge"
+        )
     # One cycle more at either end, so that the first and last blocks have neighbours too.
     ends = min(per_cycle, len(starts))
     levels = np.hstack([levels[:, :ends], levels, levels[:, -ends:]])
-    for place in range(per_cycle):
-        same_phase = levels[:, place::per_cycle]
-        same_phase[:] = median_filter(same_phase, (1, _CYCLES_AROUND), mode="mirror")
     median, spread = maximum_filter1d(levels, 3)[:, ends:-ends]
     return np.diff(starts, append=len(envelope)), median, spread
 
 
 def find_impulses(whitened: np.ndarray, cycle: float) -> np.ndarray:
     """A row of first sample and one past the last for each."""
+    spans = _find_spans(whitened, cycle, 0.5)
+    lengths = np.diff(spans).ravel()
+    if lengths[lengths > _LONG].sum() < _CROWDED * len(whitened):
+        return spans
+    # So many long ones may strike one phase in most of the cycles around, and hide there.
+    return _find_spans(whitened, cycle, 0.25)
+
+
+def _find_spans(whitened: np.ndarray, cycle: float, rank: float) -> np.ndarray:
     from scipy.ndimage import uniform_filter1d
 
     power = np.abs(whitened) ** 2
     detected, lasting = np.zeros((2, len(power)), bool)
     for width in _SMOOTHINGS:
         envelope = uniform_filter1d(power.astype(float), width).astype(np.float32)
-        counts, median, spread = _levels(envelope, cycle)
+        counts, median, spread = _levels(envelope, cycle, rank)
         detected |= envelope > np.repeat(np.float32(median + _DETECTED * spread), counts)
         lasting |= envelope > np.repeat(np.float32(median + _LASTING * spread), counts)
     runs = np.flatnonzero(np.diff(lasting, prepend=False, append=False)).reshape(-1, 2)
@@ -142,6 +161,8 @@ def split_by_timing(
     # The rate of random ones in three bins, from the emptiest seven eighths of the cycle. Leaving
     # out the fullest lowers the mean, so it is raised by 30 %.
     usual = 3 * (np.sort(counts)[: _PHASE_BINS * 7 // 8].mean() * 1.3 + 0.02)
+    # That misses most of them if they are few, but then they stand nearly alone.
+    usual = max(usual, 3 * counts[sums <= 3].sum() / _PHASE_BINS)
     # More than chance gives once in a million, and in at least one cycle of twenty.
     is_dense = (pdtrc(sums - 1, usual) < 1e-6) & (sums >= 0.05 * cycles)
     start = int(np.argmin(is_dense))

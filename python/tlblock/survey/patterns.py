@@ -12,6 +12,7 @@ from ..sync.periodograms import window
 PATTERN_ORDER = 24
 _BANDS = 24
 _SHIFTS = 2048
+_LOUD_HARMONICS = 6
 
 
 def band_powers(rows: np.ndarray) -> np.ndarray:
@@ -35,6 +36,14 @@ def pattern(powers: np.ndarray, phases: np.ndarray) -> np.ndarray:
     harmonics = np.arange(-PATTERN_ORDER, PATTERN_ORDER + 1)
     basis = np.exp(-2j * np.pi * np.outer(harmonics, phases % 1))
     return np.asarray(basis @ levels / (levels.std() * len(levels) ** 0.5 + 1e-30))
+
+
+def strength(powers: np.ndarray, step: float) -> float:
+    """How far the levels follow this many cycles a row, beyond what chance gives."""
+    harmonics = pattern(powers, step * np.arange(len(powers)))[PATTERN_ORDER + 1 :][
+        :_LOUD_HARMONICS
+    ]
+    return float(np.mean(np.abs(harmonics) ** 2) - 1)
 
 
 def find_step(powers: np.ndarray, floor: float, nominal_steps: Sequence[float]) -> float | None:

@@ -13,7 +13,7 @@ from ..sync.mains_search import mains_of_train
 from ..sync.signals import Signal
 from .checking import Held, Timeline
 from .gathering import Survey
-from .patterns import band_powers, best_shift, find_step, pattern
+from .patterns import band_powers, best_shift, find_step, pattern, strength
 from .separation import Parts, separate
 from .trains import Train
 
@@ -28,6 +28,10 @@ _HELD_SHARE, _HELD_SEGMENTS = 0.2, 4
 _ROUNDING = 1e-8
 # In cycles over a segment: how far out the mains may be when only a faint level shows it.
 _ROUGH_SLIP = 0.06
+# A true mains keeps nearly all of its strength in other rows, and an alias nearly none.
+_KEPT_STRENGTH = 0.25
+# A cycle that is out by this share moves the nearby ones by a fifth of a block of `find_impulses`.
+_SAME_CYCLE = 0.003
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ def _find_mains(
     The beats of tones and of periodic impulses would pass for a mains, so those are left out.
     """
 
-    def levels(foreign: list[Train]) -> np.ndarray:
+    def levels(foreign: list[Train], row: int = row) -> np.ndarray:
         samples = parts.without(foreign)
         return band_powers(samples[: len(samples) // row * row].reshape(-1, min(row, len(samples))))
 
@@ -57,7 +61,12 @@ def _find_mains(
     floor = float(_ROUNDING * gain * parts.tones.powers.sum())
     powers, step = levels(parts.trains), None
     if may_search and (found := find_step(powers, floor, [each * row for each in nominal_steps])):
-        step = found / row
+        # A fast rhythm that folds onto the mains' lines folds elsewhere in rows of another length.
+        other = row - row // 8 - 1
+        if strength(levels(parts.trains, other), found / row * other) > _KEPT_STRENGTH * strength(
+            powers, found
+        ):
+            step = found / row
     # A train has passed a test of its own, and tells the frequency better than a level does.
     length = len(parts.whitened)
     for train in parts.trains:
@@ -110,7 +119,7 @@ def survey_recording(
         if not start:
             is_folded = len(nominal) == 1 and cycle <= len(samples) < FEWEST_CYCLES * cycle
             whole.follows_mains = fitted.follows_mains = seeks_mains and bool(found or is_folded)
-            if found:
+            if found and abs(found * cycle - 1) > _SAME_CYCLE:
                 # Impulses are judged against the same phase of other cycles, which is now known.
                 parts = separate(samples, rate, 1 / steps[0], parts.whitener)
         step = steps[-1]

@@ -16,8 +16,10 @@ from .trains import Train, find_trains
 _POLES = 32
 # The whitener lifts nothing by more than this, so that an empty band stays empty.
 _DEEPEST = 1e-6
-# The tones are taken out again until the ringing is this share of the background, or so many times.
-_UNHEARD, _MOST_PASSES = 0.003, 4
+# Ringing below this share of the background is left. More is taken out in passes, until one leaves
+# this share of the power; and if that halves it, the impulses are sought again for another round.
+_UNHEARD, _SETTLED = 0.003, 0.97
+_MOST_PASSES, _MOST_ROUNDS = 6, 3
 #: Beyond this many impulses only their sizes are kept: 40 MB of spectra is enough.
 MOST_SPECTRA = 20_000
 
@@ -106,6 +108,13 @@ def _between_trains(samples: np.ndarray, cycle: float) -> np.ndarray | None:
     return best
 
 
+def _cleared(samples: np.ndarray, is_clear: np.ndarray | None) -> np.ndarray:
+    """With zeros for the impulses. Those of one polarity leave the rest with an offset, which goes."""
+    if is_clear is None or not is_clear.any():
+        return samples
+    return np.asarray((samples - samples[is_clear].mean()) * is_clear)
+
+
 def _find(
     whitened: np.ndarray, cycle: float
 ) -> tuple[np.ndarray, list[Train], Dense | None, np.ndarray]:
@@ -142,36 +151,48 @@ def separate(
     is_clear = _between_trains(samples, cycle) if tones.has_comb else None
     if is_clear is not None:
         # A train's lines are no tones: they are gone between its impulses.
-        tones = tones.also_in(find_tones(samples * is_clear, sample_rate), float(is_clear.mean()))
+        tones = tones.also_in(
+            find_tones(_cleared(samples, is_clear), sample_rate), float(is_clear.mean())
+        )
     tones = tones.strongest()
     steady = tones.part(samples) if len(tones.powers) else np.zeros(1, samples.dtype)
     used = slice(tones.settling, -tones.settling) if len(tones.powers) else slice(0, None)
-    rest, may_refit = samples - steady, whitener is None
+    may_refit = whitener is None
     if whitener is None:
-        whitener = _whitener(
-            _median_spectrum((rest if is_clear is None else rest * is_clear)[used]), rest
-        )
-    whitened, first = np.convolve(rest[used], whitener, "valid"), used.start + len(whitener) - 1
+        whitener = _whitener(_median_spectrum(_cleared(samples - steady, is_clear)[used]), samples)
+    first = used.start + len(whitener) - 1
+    whitened = np.convolve((samples - steady)[used], whitener, "valid")
     spans, trains, dense, is_kept = _find(whitened, cycle)
-    if dense and may_refit:
-        # Dense impulses must stay short, so it is they that are whitened.
-        gains = np.abs(np.fft.fft(whitener, len(dense.spectrum))) ** 2
-        whitener = _whitener(dense.spectrum.clip(0) / gains, rest)
-        whitened, first = np.convolve(rest[used], whitener, "valid"), used.start + len(whitener) - 1
-        spans, trains, dense, is_kept = _find(whitened, cycle)
     # Impulses ring in the tones' narrow filters, so those run again without them.
-    ringing = _ringing(tones, whitened, is_kept)
-    for _ in range(_MOST_PASSES):
-        if ringing < _UNHEARD:
-            break
+    for _ in range(_MOST_ROUNDS * (_ringing(tones, whitened, is_kept) > _UNHEARD)):
         hit, calm = first + np.flatnonzero(~is_kept), samples.copy()
-        calm[hit] = steady[hit]
-        steady = tones.part(calm)
+        quiet = first + np.flatnonzero(is_kept)
+        before = background = np.var((samples - steady)[quiet])
+        # Each pass fills the gaps with tones that ring less.
+        for _ in range(_MOST_PASSES):
+            calm[hit] = steady[hit]
+            steady = tones.part(calm)
+            last, background = background, np.var((samples - steady)[quiet])
+            if background > _SETTLED * last:
+                break
+        if may_refit and background < before / 2 and not dense:
+            # The ringing had put notches into the whitener.
+            calm[hit] = steady[hit]
+            whitener = _whitener(_median_spectrum((calm - steady)[used]), samples)
+            first = used.start + len(whitener) - 1
         whitened = np.convolve((samples - steady)[used], whitener, "valid")
         spans, trains, dense, is_kept = _find(whitened, cycle)
-        # What is left is the ringing that filled the gaps.
-        ringing = ringing * float(1 - is_kept.mean())
+        if background > before / 2:
+            break
+    if may_refit and dense:
+        # Dense impulses must stay short, so it is they that are whitened.
+        gains = np.abs(np.fft.fft(whitener, len(dense.spectrum))) ** 2
+        return separate(
+            samples, sample_rate, cycle, _whitener(dense.spectrum.clip(0) / gains, samples)
+        )
 
+    if len(spans) and is_kept.any():
+        whitened -= whitened[is_kept].mean()
     impulses = []
     for start, stop in spans.tolist():
         around = slice(max(start - 256, 0), stop + 256)

@@ -68,7 +68,7 @@ class Tones:
         """Those that are still there when all but a share of the samples are set to zero."""
         is_kept = np.array(
             [
-                other.powers[np.abs(other.frequencies - frequency) < 2 * self.resolution].sum()
+                other.powers[np.abs(other.frequencies - frequency) < self.resolution / 2].sum()
                 > 0.3 * share**2 * power
                 for frequency, power in zip(self.frequencies, self.powers)
             ],
