@@ -59,10 +59,10 @@ def ringing(spectrum: Spectrum, band: Band, longest: int) -> tuple[np.ndarray, f
     # A table that stops just short of the band's edge would leave a notch there, which rings.
     within = np.clip(hertz, spectrum.low, spectrum.high)
     is_near = np.abs(within - hertz) < _SLIVER * band.sample_rate
-    powers, whole = _powers(spectrum, np.where(is_near, within, hertz))
+    powers, whole = _powers(spectrum, hertz)
     if not (whole > 0 and powers.any()):
         return np.ones(1), 0.0
-    taps = minimum_phase(powers)[:longest]
+    taps = minimum_phase(_powers(spectrum, np.where(is_near, within, hertz))[0])[:longest]
     return taps / np.linalg.norm(taps), float(np.sqrt(powers.mean() * band.width / whole))
 
 

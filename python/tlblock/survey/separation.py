@@ -193,7 +193,7 @@ def separate(
 
     if len(spans) and is_kept.any():
         whitened -= whitened[is_kept].mean()
-    impulses = []
+    impulses: list[Impulse] = []
     for start, stop in spans.tolist():
         around = slice(max(start - 256, 0), stop + 256)
         beside = whitened[around][is_kept[around]]
