@@ -25,6 +25,8 @@ _LONG, _NOISY_KURTOSIS = 64, 0.78
 _NOISY_SPECTRA = 0.4
 # Impulses ring if the minimum-phase waveform with their spectrum lasts this share of their time.
 _RINGING = 0.6
+# Times the median duration of a class.
+_LONGEST_SINGLE = 8
 
 
 def _rounded(value: float) -> float:
@@ -72,7 +74,10 @@ class _Describer:
     def _burst(self, impulses: list[Impulse]) -> tuple[dict[str, Any], float]:
         """The keys that give these their shape, and the mean square during the average one."""
         energies = np.array([each.energy for each in impulses])
-        duration = max(round(np.average([each.duration for each in impulses], weights=energies)), 1)
+        durations = np.array([each.duration for each in impulses])
+        # Two that come close together pass for one long one.
+        is_single = durations <= _LONGEST_SINGLE * np.median(durations)
+        duration = max(round(np.average(durations, weights=energies * is_single)), 1)
         spectra = [each.spectrum for each in impulses if each.spectrum is not None]
         shape = np.mean(spectra or [np.ones(BINS)], axis=0)
         is_noise = _is_noise(impulses, duration)
