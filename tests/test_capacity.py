@@ -105,3 +105,12 @@ def test_a_plan_for_a_measured_line_warns_of_tones_that_its_taps_flatter(tmp_pat
     assert "stronger" not in caplog.text
     tlblock.make_link_plan(line, noise, frame_format=2, **sizes)
     assert "within 4.2e+06:5.8e+06 Hz" in caplog.text
+
+
+@pytest.mark.parametrize(("rate", "warning"), [(2e6, ""), (2.4e6, "17 % of the band")])
+def test_a_band_beyond_the_sweep_is_warned_of(tmp_path, caplog, rate, warning):
+    rows = "".join(f"{f} -99 0 -9 0 -9 0 -99 0\n" for f in np.linspace(4e6, 6e6, 41))
+    (tmp_path / "line.s2p").write_text(f"# Hz S DB R 50\n{rows}")
+    line = tlblock.load_channel(tmp_path / "line.s2p", sample_rate=rate, center_frequency=5e6)
+    tlblock.capacity(line, Noise.of(line))
+    assert warning in caplog.text and bool(caplog.text) == bool(warning)

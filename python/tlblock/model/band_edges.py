@@ -13,6 +13,8 @@ from .channel import Channel
 LOG = logging.getLogger(__name__)
 
 KEY = "band_edges_db"
+#: The share of the band that a measurement does not reach. A line's capacity follows it about in step.
+UNMEASURED, _MOST_UNMEASURED = "unmeasured_share", 0.02
 _CELLS, _POINTS_IN_CELL = 160, 3
 #: In cycles per sample, from the lowest up.
 TURNS = grid(_CELLS * _POINTS_IN_CELL)[np.abs(grid(_CELLS * _POINTS_IN_CELL)) > INNER_HALF_WIDTH]
@@ -69,7 +71,13 @@ def mixed(metadata: Mapping[str, Any], hearing: np.ndarray, sending: np.ndarray)
 
 def corrections(metadata: Mapping[str, Any], shape: tuple[int, int], bins: int) -> np.ndarray:
     """What makes the taps' gain the line's, at [bin, receiver, transmitter] in FFT order."""
-    cells = _recorded(metadata, shape)
+    cells, unmeasured = _recorded(metadata, shape), metadata.get(UNMEASURED)
+    if isinstance(unmeasured, float) and unmeasured > _MOST_UNMEASURED:
+        LOG.warning(
+            "tlblock: warning: %.0f %% of the band was not measured, and the capacity takes the "
+            "nearest measured gain there; a lower sample rate keeps the band within the sweep",
+            100 * unmeasured,
+        )
     if cells is None:
         if are_loose(metadata):
             LOG.warning(

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..support import checks, limits
 from ..support.units import decibels, format_quantity
+from .band_edges import UNMEASURED
 from .band_fit import INNER_HALF_WIDTH
 from .bases import Basis, FourierBasis
 from .channel import Channel
@@ -178,7 +179,10 @@ class Sweeps:
                 f"about {cut['measurement_db']:.0f} dB, so the tolerance is "
                 f"{cut['tolerance_db']:g} dB."
             )
-        return channel.replace(metadata={**channel.metadata, "truncation": cut, "notes": notes})
+        low, high = max(center - rate / 2, 0), center + rate / 2
+        unmeasured = 1 - float(np.ptp(self.frequencies[[0, -1]].clip(low, high))) / (high - low)
+        more = {"truncation": cut, "notes": notes, UNMEASURED: round(unmeasured, 4)}
+        return channel.replace(metadata=channel.metadata | more)
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,8 @@ def capacity(
         matrix = ChannelMatrix.from_channels(
             [[require_channel(channel)]], metadata=channel.metadata
         )
+    if not isinstance(noise, Noise | MatrixNoise):
+        raise ValueError(f"noise must be a Noise, as from Noise.of(channel, …), not {noise!r}")
     if isinstance(noise, Noise):
         noise = noise._on_line(matrix[0, 0])
     elif is_from_dc(matrix) and not noise.real:
