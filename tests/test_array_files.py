@@ -14,7 +14,7 @@ import zipfile
 import h5py
 import numpy as np
 import pytest
-from gnuradio.tlblock import load_channel, open_recording
+from gnuradio.tlblock import Noise, load_channel, open_recording
 from gnuradio.tlblock.cli.main import main
 from gnuradio.tlblock.formats.containers import container_of
 from gnuradio.tlblock.formats.impedance import read_impedance
@@ -341,3 +341,56 @@ def test_a_rate_in_a_name_is_rounded(tmp_path):
     assert open_recording(path, sample_rate=2083333).sample_rate == 2083333
     with pytest.raises(ValueError, match="recorded at 2083000"):
         open_recording(path, sample_rate=2085000)
+
+
+def samples_of(path, **options):
+    recording = open_recording(path, **options)
+    return np.concatenate(list(recording.chunks())), recording
+
+
+def test_the_axes_before_a_signal_are_never_the_signal(tmp_path):
+    path, times = tmp_path / "x.npy", np.arange(4000) / 2e6
+    np.save(path, np.c_[times, IQ.real, IQ.imag])
+    assert np.allclose(samples_of(path, sample_format="iq")[0], IQ, atol=1e-7)
+    np.save(path, np.c_[np.arange(4000), times, TONE])
+    samples, recording = samples_of(path)
+    assert np.allclose(samples, TONE, atol=1e-7) and recording.sample_rate == 2e6
+    with pytest.raises(ValueError, match="no pair"):
+        open_recording(path, sample_format="iq")
+    np.save(path, np.c_[times + 1e-4 * (times > 1e-3), TONE])
+    with pytest.raises(ValueError, match="a gap"):
+        open_recording(path)
+
+
+def test_what_is_stated_beside_an_array_is_obeyed_or_warned_of(tmp_path):
+    path = tmp_path / "x.mat"
+    savemat(path, {"x": 1e3 * TONE, "units": "mV", "t": np.arange(4000) / 2, "t_units": "us"})
+    samples, recording = samples_of(path)
+    assert np.allclose(samples, TONE, atol=1e-7) and recording.sample_rate == 2e6
+    savemat(path, {"x": TONE, "fs": 2e6, "dt": 1e-6, "gain": 0.01})
+    warnings = " ".join(open_recording(path).warnings)
+    assert "disagree" in warnings and "gain was not applied" in warnings
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b'<?xml version="1.0"?>\n<svg width="1pt"></svg>',
+        b"%!PS-Adobe-3.0 EPSF-3.0\n",
+        lzma.compress(TONE.tobytes(), lzma.FORMAT_ALONE),
+    ],
+    ids=["svg", "eps", "lzma"],
+)
+def test_drawings_and_old_archives_are_not_samples(tmp_path, content):
+    (tmp_path / "x.cs8").write_bytes(content.ljust(8192))
+    with pytest.raises(ValueError, match=r"picture|compressed"):
+        open_recording(tmp_path / "x.cs8")
+
+
+@pytest.mark.parametrize("unit", ["V^2/Hz", "dBm/MHz", "Vpp"])
+def test_a_refusal_says_to_convert_a_unit_that_is_not_read(tmp_path, unit):
+    header = f"f (Hz),level ({unit})"
+    np.savetxt(tmp_path / "x.csv", np.c_[HERTZ, HERTZ * 0 + 1e-5], "%g", ",", header=header)
+    with pytest.raises(ValueError, match="convert its values") as refusal:
+        Noise({"type": "measured", "file": str(tmp_path / "x.csv")}, 20e6, center_frequency=12e6)
+    assert "transmission" not in str(refusal.value)

@@ -26,6 +26,7 @@ _LEAST_PLAIN_HZ = 1e3
 _VOLTS = {"kv": 1e3, "v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
 # Whole numbers up to this may be symbols, or a test signal.
 _MOST_UNSCALED = 10
+_HOW_TO_NAME_TIME = "save it under a name with its unit, as by numpy.savez(FILE, t_us=…, v=…)"
 
 
 class _Scale(NamedTuple):
@@ -77,6 +78,8 @@ def open_arrays(path: Path, stated: SampleFormat | None, as_iq: bool, index: int
         chosen = signals[index]
         if settings.is_against_frequency(chosen.array):
             raise ValueError(WHERE_SWEEPS_GO)
+        if as_iq and chosen.is_real:
+            raise ValueError(f"it has no pair to read as I and Q, but {_listed(signals)}")
         if stated and stated.is_real != chosen.is_real:
             raise ValueError(
                 f"it holds {'real' if chosen.is_real else 'complex'} samples, not {stated.name}"
@@ -153,6 +156,7 @@ def _samples(signal: Signal, scale: _Scale, arrays: Arrays, start: int, stop: in
 def _scale(signal: Signal, settings: Settings, stated: SampleFormat | None) -> _Scale:
     name, dtype = signal.array or "its array", signal.parts[0].dtype
     unit = settings.unit(signal.array) or read_label(signal.array.rpartition(".")[2]).unit
+    unit = unit or settings.common_unit(signal.array)
     unit = unit.lower().replace("µ", "u").replace("μ", "u")
     if unit.startswith("db"):
         raise ValueError(f"{name} is a level in decibels, not a waveform")
@@ -218,6 +222,13 @@ def _stated_rate(owner: str, settings: Settings) -> Rate | None:
         return rate_of_interval(interval.value) if interval and 0 < interval.value < 1 else None
     divisor = settings.number("rate's divisor", owner)
     hertz = stated.value / (divisor.value if divisor and divisor.value > 0 else 1)
+    if (
+        interval
+        and 0 < interval.value < 1
+        and not math.isclose(hertz * interval.value, 1, rel_tol=1e-3)
+    ):
+        doubt = f"has {stated.name} and {interval.name}, which disagree; {stated.name} was believed"
+        return Rate(hertz, math.inf, doubt)
     if hertz < _LEAST_PLAIN_HZ and not (stated.has_unit or divisor):
         doubt = (
             f"has {stated.name} = {hertz:g} with no unit; it is read as S/s unless a rate is given"
@@ -236,7 +247,7 @@ def _rate_of_axis(
         return None
     seconds = SECONDS.get(unit.lower().replace("µ", "u").replace("μ", "u") or "s")
     if seconds is None:
-        raise ValueError(f"its axis {name} is not in s, ms, µs, ns or ps")
+        raise ValueError(f"its axis {name} is in {unit[:40]!r}, not in s, ms, µs, ns or ps")
     stride = -(-len(times) // _PIECE)
     span, thinned = (float(times[-1]) - float(times[0])) / (len(times) - 1), []
     for start in range(0, len(times), _PIECE // stride * stride):
@@ -250,7 +261,7 @@ def _rate_of_axis(
     if name:
         rate = rate_of_times(np.concatenate(thinned), seconds, interval)
     else:
-        rate = unnamed_rate(np.concatenate(thinned), interval)
+        rate = unnamed_rate(np.concatenate(thinned), interval, _HOW_TO_NAME_TIME)
         rate = rate._replace(doubt="does not name its time; its first vector was read as seconds")
     if stated and math.isclose(stated.value, rate.value * stride, rel_tol=1e-6):
         return stated._replace(doubt=None)

@@ -35,7 +35,7 @@ _ROLES: dict[str, tuple[str, Mapping[str, float]]] = {
     "offset": (r"yorg|yorigin|addoffset", {}),
 }
 # They may be factors or divisors, of counts or of full scale.
-_UNCLEAR_SCALE = re.compile(r".*(scal(e|ing)(factor)?|lsb|vref|v(olt(age)?)?range)")
+_UNCLEAR_SCALE = re.compile(r".*(scal(e|ing)(factor)?|lsb|vref|v(olt(age)?)?range)|gain")
 
 
 class Setting(NamedTuple):
@@ -77,9 +77,17 @@ class Settings:
         return any(re.match(_ROLES["sample rate"][0], plain_leaf(name)) for name in self._values)
 
     def unit(self, owner: str) -> str:
-        """From the array's own attribute."""
+        """From the array's own attribute, or a variable such as `t_units`."""
+        return self._unit_after(f"{owner}.") or self._unit_after(f"{owner}_")
+
+    def common_unit(self, owner: str) -> str:
+        """From a variable `units` beside it, unless that is the time's."""
+        unit = self._unit_after("".join(owner.rpartition(".")[:2]))
+        return "" if unit.lower() in SECONDS else unit
+
+    def _unit_after(self, prefix: str) -> str:
         for key in ("units", "unit", "Units", "Unit"):
-            if isinstance(value := self._values.get(f"{owner}.{key}"), (str, bytes)):
+            if isinstance(value := self._values.get(prefix + key), (str, bytes)):
                 return _text(value)
         return ""
 

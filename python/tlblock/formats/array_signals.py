@@ -112,7 +112,9 @@ def _is_even(values: np.ndarray) -> bool:
     if len(values) < 8 or not _rises(values):
         return False
     steps = np.diff(values[:: -(-len(values) // 64)].astype(float))
-    return bool(steps.min() > 0.5 * steps.max() > 0)
+    # A few gaps do not make a signal of it.
+    is_mostly = np.mean(np.isclose(steps, np.median(steps), 1e-3, 0)) > 0.75
+    return bool(steps.min() > 0 and (is_mostly or steps.min() > 0.5 * steps.max()))
 
 
 def _is_time(name: str, values: np.ndarray) -> bool:
@@ -138,7 +140,7 @@ def _partner(name: str, arrays: Mapping[str, np.ndarray]) -> str | None:
 def _channels(
     name: str, parts: tuple[np.ndarray, ...], as_iq: bool, timed: set[int]
 ) -> Iterator[Signal]:
-    values, doubt, times = parts[0], "", None
+    values, doubt, times, axes = parts[0], "", None, 0
     shown = re.sub(r"(?i)[._](r|re|real|i)$", "", name) if len(parts) == 2 else name
     label = name or "the array"
     may_pair = len(parts) == 1 and values.dtype.kind != "c"
@@ -171,11 +173,16 @@ def _channels(
     first = parts[0][0]
     has_axis = len(parts) == 1 and not first[:_HEAD].imag.any()
     if has_axis and _is_even(first.real) and not timed:
-        times, parts = ("", first.real), (parts[0][1:],)
+        # A count of the samples may stand before the time.
+        axes = 2 if len(parts[0]) > 2 and _is_even(parts[0][1].real) else 1
+        times, parts = ("", parts[0][axes - 1].real), (parts[0][axes:],)
+        if may_pair and as_iq and len(parts[0]) == 2:
+            yield Signal(shown, name, tuple(parts[0]), times)
+            return
     elif has_axis and len(first) > 8 and is_frequency_axis(first[:_HEAD].astype(complex)):
         raise ValueError(WHERE_SWEEPS_GO)
     elif may_pair and len(parts) == 1 and len(parts[0]) == 2:
         doubt = f"has two real channels in {label}; if they are I and Q, give `sample_format` iq"
     for number, channel in enumerate(zip(*parts)):
-        place = f"{shown} {'row' if is_by_rows else 'column'} {number + 1 + bool(times)}"
+        place = f"{shown} {'row' if is_by_rows else 'column'} {number + 1 + axes}"
         yield Signal(place.strip(), name, channel, times, doubt)

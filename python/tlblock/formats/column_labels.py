@@ -10,9 +10,9 @@ AXES = ("frequency", "time", "index", "mains")
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 SECONDS = {
     **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
-    "ms": 1e-3,
-    "us": 1e-6,
-    "ns": 1e-9,
+    **dict.fromkeys(("ms", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
     "ps": 1e-12,
 }
 DEGREES = {"deg", "degs", "degree", "degrees", "grad", "°"}

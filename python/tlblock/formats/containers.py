@@ -52,6 +52,7 @@ _SIGNATURES = {
         "compressed with gzip", f"{_UNPACK_OR_RENAME}.gz"
     ),
     rb"\xfd7zXZ\0": Container("compressed with xz", f"{_UNPACK_OR_RENAME}.xz"),
+    rb"\x5d\0\0..\xff{8}\0": Container("compressed with LZMA", _UNPACK),
     rb"BZh[1-9]1AY&SY": Container("compressed with bzip2", _UNPACK),
     rb"\x28\xb5\x2f\xfd": Container("compressed with Zstandard", _UNPACK),
     rb"\x04\x22\x4d\x18[\x40-\x7f][\x40\x50\x60\x70]": Container("compressed with LZ4", _UNPACK),
@@ -97,6 +98,7 @@ _SIGNATURES = {
     ),
     rb"\x89PNG\r\n|\xff\xd8\xff[\xe0-\xef]..(JFIF|Exif|Adobe|ICC_)|\xff\xd8\xff\xdb\0[\x43\x84]"
     rb"|GIF8[79]a|(II\*\0\x08\0\0\0.\0[\0\xfe][\0\x01][\x03\x04]\0\x01\0|MM\0\*\0\0\0\x08\0.)"
+    rb"|%!PS-Adobe|\xc5\xd0\xd3\xc6.\0\0\0|(<\?xml .{0,400})?<svg\s"
     rb"|RIFF....WEBP|BM....\0{4}..\0\0[\x28\x6c\x7c]\0\0\0": Container(
         "a picture", f"in place of the screen, {_EXPORT}"
     ),

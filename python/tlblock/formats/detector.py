@@ -16,6 +16,8 @@ DETECTORS = {
     "log-average": (2.51, ""),
     "sample": (0.0, "reads noise up to 2.5 dB low (if it was averaged in dB, give "
                "detector: log-average)"),
+    "mean": (0.0, "reads noise up to 2.5 dB low (to say what was averaged, give detector: rms, "
+             "average or log-average)"),
     "peak": (0.0, "reads steady noise some 5 to 10 dB high, and impulses far higher"),
     "quasi-peak": (0.0, "reads steady noise some 5 dB high, and impulses far higher"),
     "minimum": (0.0, "reads noise many dB low"),
@@ -69,7 +71,9 @@ def _detector(trace: Trace) -> str | None:
         return "log-average"
     if re.search(r"\bav", detector) or (is_averaged and re.search("volt|lin", scale)):
         return "average"
-    return "sample" if detector.startswith("sam") else None
+    if detector.startswith("sam"):
+        return "sample"
+    return "mean" if re.search(r"\b(c?av|avg|average)\b", name) and "rms" not in name else None
 
 
 def receiver_of(trace: Trace, rbw_hz: float | None) -> Receiver:

@@ -245,15 +245,19 @@ def _rises(values: np.ndarray) -> bool:
     return bool(rises > 20 * falls and rises > len(values) / 100)
 
 
-def unnamed_rate(values: np.ndarray, interval: float | None) -> Rate:
+def unnamed_rate(
+    values: np.ndarray,
+    interval: float | None,
+    advice: str = "name it in a header such as 'Time (us),Volts'",
+) -> Rate:
     with contextlib.suppress(ValueError):
         rate = rate_of_times(values, 1.0, interval)
         is_stated = interval and abs(rate.value * interval - 1) < 1e-3
         if is_stated or rate.value >= 1 / _MAX_UNNAMED_STEP:
             return rate
     raise ValueError(
-        "its first column rises, but is not even times in seconds. If it is time, name it in a "
-        "header such as 'Time (us),Volts'; a response against frequency goes in --channel"
+        "its first column rises, but is not even times in seconds: it has a gap, too few digits "
+        f"or another unit. If it is time, {advice}; a response against frequency goes in --channel"
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..support import checks
 from .column_advice import SUGGESTED_UNITS, likely_names, likely_unit
 from .column_labels import AXES, Column, Label, is_unit, read_label
+from .trace_parts import WRONG_UNIT
 from .traces import Quantity, Trace, UnclearColumns, listed
 
 # No line is measured only below this, so an axis without a unit that ends there is in another.
@@ -171,7 +172,9 @@ class TraceChoice:
         fitting = next(filter(None, kinds), [])
         if not fitting:
             self._focus_on(named[0])
-            if named[0].fault and all(trace.quantity is Quantity.OTHER for trace in named):
+            # With a unit that is not known, neither is the quantity.
+            is_unknown = (t.quantity is Quantity.OTHER or WRONG_UNIT in t.fault for t in named)
+            if named[0].fault and all(is_unknown):
                 raise UnclearColumns(named[0].fault)
             ways = dict.fromkeys(_WHERE_IT_GOES.get(trace.quantity) for trace in named)
             held = f"it holds {listed(named, True)}, not {self.quantities[0].value}"
@@ -264,8 +267,15 @@ class TraceChoice:
             for label in (column.label for column in shown)
         )
         more = ", …" * (len(self._columns) > len(shown))
+        unread = "".join(
+            f" If {label.place} really is in {label.written_unit}, convert its values first: "
+            "a new name does not."
+            for label in (column.label for column in self._columns)
+            if label.unit and label.place in names
+            if read_label(names[label.place]).unit not in ("", label.unit)
+        )
         return (
-            f"Its columns are {columns}{more}. To say what they are, give, for example, "
+            f"Its columns are {columns}{more}.{unread} To say what they are, give, for example, "
             f"{self.spelled('', names)}. {SUGGESTED_UNITS[self.quantities[0]]}"
         )
 

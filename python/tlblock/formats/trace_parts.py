@@ -9,6 +9,7 @@ import numpy as np
 from .column_labels import DEGREES, RADIANS, Column, Label
 from .traces import UnclearColumns
 
+WRONG_UNIT = "has the wrong unit"
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
 # Beside none at all. The parts of a complex value take the unit of their quantity.
 _UNITS = {
@@ -31,7 +32,7 @@ class Joined:
 
 
 def wrong_unit(label: Label) -> UnclearColumns:
-    return UnclearColumns(f"the column {label.name!r} has the wrong unit {label.written_unit!r}")
+    return UnclearColumns(f"the column {label.name!r} {WRONG_UNIT} {label.written_unit!r}")
 
 
 def require_units(joined: Joined, parts: Mapping[str, Column], own: tuple[str, ...]) -> None:
@@ -81,6 +82,8 @@ def _size(column: Column, is_ratio: bool, is_alone: bool) -> tuple[np.ndarray, s
     # A phase beside it shows that its writer had a complex gain in mind, which may exceed 1.
     is_large = is_ratio and is_alone and not label.unit and bool(values.max() > 1)
     if values.min() < 0 or is_large or label.is_loss:
+        if label.unit not in ("", "linear", "ohm", "siemens"):
+            raise wrong_unit(label)
         why = "is negative" if values.min() < 0 else "could be linear or in dB"
         raise ValueError(f"{label.name!r} {why}" + ", and has no unit" * (not label.unit))
     if is_ratio and re.search(r"(?i)\^ ?2|\|2|\*\*2|squared|power", label.name):
