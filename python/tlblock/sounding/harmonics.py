@@ -18,7 +18,7 @@ from .probe import probe_tones, tone_bins
 # A smooth line needs only the first, and a switched load gains up to the second.
 _ORDERS = (40, 300)
 # Holds the response down beyond the last tone, where nothing was measured.
-_UNMEASURED_WEIGHT = 1e-4
+_UNMEASURED_WEIGHT = 1e-5
 # Errors this far below the channel are not worth more taps or harmonics.
 _NEGLIGIBLE = 3e-7
 # A delay between two samples needs up to this many taps on either side that no echo accounts for.
@@ -196,8 +196,12 @@ def fit_harmonics(measured: Responses, period: int) -> Harmonics:
         max(left, noise_power) / len(responses),
         _NEGLIGIBLE * energy / 2,
     )
-    first = min(search.first(0, end), peak - lags[0])
-    last = max(search.last(first, end), peak - lags[0])
+    # Middling spans can do worse than short ones, as the ridge bends them to shut out the
+    # unmeasured band. So the margins are tried from the narrowest on.
+    spans = ((spare, end - spare) for spare in [*range(margin, 0, -3), 0])
+    first, last = next(span for span in spans if search.is_as_good(span, (0, end)))
+    first = min(search.first(first, last), peak - lags[0])
+    last = max(search.last(first, last), peak - lags[0])
     taps, missed = fit.solve(first, last, ridge)
     share = taps.shape[1] / period
     cut = max(missed / len(bins) - noise_power * (1 - share), 0.0) + measured.cut
