@@ -57,7 +57,7 @@ def test_within_its_limits_the_answer_is_right(seed):
     assert line.kind == "switched" or not result.warnings
 
 
-@pytest.mark.parametrize("seed", seeds(range(len(PAST))))
+@pytest.mark.parametrize("seed", seeds([*range(len(PAST)), 113]))
 def test_past_them_it_is_right_or_warned_of_or_refused(seed):
     line, y, period, _ = sounded(np.random.default_rng([2, seed]), PAST[seed % len(PAST)])
     try:

@@ -18,6 +18,8 @@ INVERTED = "the spectrum is inverted, as when I and Q are swapped; add --invert-
 
 # Structure counts once it is this share of what is unexplained.
 _OF_THE_UNEXPLAINED = 0.1
+# Clipping lowers the gain, so it counts from this share of the signal, however loud the noise.
+_OF_THE_SIGNAL = 0.003
 # Held-back samples disagree once they leave this many times the prediction, by three standard
 # errors, so that one impulse among them does not count.
 _DISAGREES, _STANDARD_ERRORS = 1.5, 3
@@ -89,7 +91,8 @@ class Verdict:
         """Those of `found` that matter, the largest first."""
         floor = max(_OF_THE_UNEXPLAINED * self.unexplained, self._floor)
         ranked = sorted(self.found.items(), key=lambda item: -item[1])
-        return {kind: power for kind, power in ranked if power > floor}
+        floors = {"distortion": min(floor, _OF_THE_SIGNAL * (self.received - self.unexplained))}
+        return {kind: power for kind, power in ranked if power > max(floors.get(kind, floor), 0)}
 
     @property
     def disagrees(self) -> bool:
