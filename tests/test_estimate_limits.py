@@ -117,3 +117,32 @@ def test_a_fit_that_does_not_carry_over_is_caught_by_the_held_back_samples(rng, 
 def test_mostly_noise_is_warned_of(rng, estimate):
     x = noise(rng, 20_000)
     assert "is unexplained" in estimate(x, x + 2 * noise(rng, len(x)))[0]["warnings"][0]
+
+
+@pytest.mark.parametrize("delay", [0, 100, 1000])
+def test_the_probe_on_a_still_line_shows_its_delay_and_no_mains(rng, estimate, delay):
+    x = np.resize(tlblock.sounding_probe(1e6), 150_000)
+    y = np.pad(np.convolve(x, [1, 0.3j]), (delay, 0))
+    report, channel = estimate(x, y + 0.01 * noise(rng, len(y)), rate=1e6)
+    assert (report["delay"], report["mains_found"], report["warnings"]) == (delay, False, [])
+    assert channel.taps() == pytest.approx([1, 0.3j], abs=0.01)
+
+
+def test_an_echo_that_the_probe_cannot_place_is_warned_of(rng, estimate):
+    x = np.resize(tlblock.sounding_probe(1e6), 100_000)
+    report, _ = estimate(x, x + 0.3 * np.roll(x, 100) + 0.01 * noise(rng, len(x)), rate=1e6)
+    assert "wrapped round" in report["warnings"][0]
+
+
+@pytest.mark.parametrize("lag", [700, 2000, 5000])
+def test_a_far_echo_is_not_taken_for_noise(rng, estimate, lag):
+    x = noise(rng, 200_000)
+    report, _ = estimate(x, x + 0.3 * np.roll(x, lag) + 0.03 * noise(rng, len(x)), rate=1e6)
+    assert "echoes beyond the taps" in report["warnings"][0]
+    assert report["predicted_error_db"] == pytest.approx(-10.5, abs=6)
+
+
+def test_a_narrow_inverted_spectrum_is_named(rng, estimate):
+    x, _ = band_of_noise(rng, 100_000, 0.05, 0.1)
+    y = x.conj() + 0.003 * noise(rng, len(x))
+    assert "--invert-spectrum" in estimate(x, y, rate=1e6)[0]["error"]

@@ -27,6 +27,9 @@ from .recording_options import (
 )
 from .report import Report
 
+# A longer memory takes minutes, and with every harmonic soon passes the limit on unknowns.
+_LONGEST_ADVISED = 400
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input(parser, "sent", "what went into the channel")
@@ -179,11 +182,19 @@ def _warnings(result: PairEstimate, args: argparse.Namespace) -> list[str]:
         "or record for longer",
         "noise": "the line is noisy or the signal weak; raise the level, or record for longer",
     }
+    if needed > _LONGEST_ADVISED:
+        remedies["echoes"] = f"they span {needed} samples, so record at a lower sample rate"
     if can_rise:
         remedies["periodic"] = "raise --order"
     if not timing.shows_mains:
         remedies["irregular"] = "fix the gain, or name a mains outside 45 to 65 Hz with --mains"
     warnings = result.verdict.warnings(remedies)
+    period = result.anchor.period if result.anchor else None
+    if period and result.estimate.memory > period // 2:
+        warnings.append(
+            f"the sent signal repeats every {period} samples and the taps span over half of that, "
+            "so echoes may have wrapped round; send a signal with a longer --period, or noise."
+        )
     if not result.is_whole:
         warnings.append(
             f"only {timing.start / rate:.3g} to {timing.stop / rate:.3g} s of the sent recording "

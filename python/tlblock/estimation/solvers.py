@@ -33,6 +33,8 @@ def solve_nested(gram: np.ndarray, cross: np.ndarray) -> Iterator[Solution]:
     reaching an order whose matrix is not positive definite.
     """
     size, taps, *receivers = cross.shape
+    # OpenBLAS's complex dot product reads a stride beyond its end, which crashes on a wide one.
+    gram = np.ascontiguousarray(gram)
     above = gram.transpose(1, 0, 2).reshape(taps, -1)  # R_0, R_1, …
     below = gram[::-1].reshape(-1, taps).conj().T  # …, R_-1, R_0
     # The matrix so far maps `forward` to (forward_error, 0, …) and `backward` to (…, 0,

@@ -239,6 +239,19 @@ def _with_true_drift(
     return result
 
 
+def _without_false_mains(
+    result: PairEstimate, sizes: Sizes, steps: list[float], rate: float, progress: Progress
+) -> PairEstimate:
+    """A signal that repeats beats with the slots, which its snapshots show and its line does not."""
+    pair, timing = result.pair, result.pair.timing
+    is_still = result.estimate.order == 0 and not result.residual.periodic
+    if not (timing.shows_mains and is_still and result.anchor and result.anchor.period):
+        return result
+    timing = replace(timing, mains=steps[0] * timing.knots, shows_mains=False)
+    pair = AlignedPair(pair.sent, pair.received, timing)
+    return _attempt(pair, result.anchor, sizes, rate, progress)
+
+
 def _with_true_mains(
     result: PairEstimate, sizes: Sizes, steps: list[float], rate: float, progress: Progress
 ) -> PairEstimate:
@@ -369,6 +382,7 @@ def estimate_pair(
                 break
             pair, sizes = AlignedPair(sent, received, best.pair.timing), wider
             best = _attempt(pair, best.anchor, sizes, sample_rate, progress)
+        best = _without_false_mains(best, sizes, common[0], sample_rate, progress)
         best = _with_true_mains(best, sizes, common[0], sample_rate, progress)
         best = _with_edges(best, sample_rate, progress) if order is None else best
         return replace(

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ from .aligned import Pair, Stretch
 from .snapshots import EMPTY_BAND, Bands, mean_spectrum
 from .timing import slot_size
 
-_ECHO_BLOCK = 4096
+# A block's window hides a fifth of an echo that lies an eighth of it away, so far ones need another.
+_ECHO_BLOCKS, _NEAR_SHARE = (4096, 1 << 15), 8
 _PHASE_BINS = 256
 # The mains is followed to a few thousandths of a cycle, which is this many of as many bins.
 _BLUR_BINS, _FINE_BINS = 4, 1024
@@ -95,14 +97,14 @@ class _Echoes:
             np.zeros(size),
             np.zeros(size),
         )
-        self._count = 0
+        self.count = 0
 
     def add(self, sent: np.ndarray, residual: np.ndarray) -> None:
         x, r = slot_spectra(sent, self._size), slot_spectra(residual, self._size)
         self._cross += np.sum(r * x.conj(), axis=0)
         self._sent += np.sum(np.abs(x) ** 2, axis=0)
         self._left += np.sum(np.abs(r) ** 2, axis=0)
-        self._count += len(x)
+        self.count += len(x)
 
     def _smooth_sent(self) -> np.ndarray:
         from scipy.ndimage import uniform_filter1d
@@ -112,16 +114,20 @@ class _Echoes:
     def in_band(self) -> float:
         smooth = self._smooth_sent()
         # The band is where the sent spectrum is within 5 dB of its mean, or above it.
-        return float(self._left[smooth >= 0.3 * smooth.mean()].mean() / max(self._count, 1))
+        return float(self._left[smooth >= 0.3 * smooth.mean()].mean() / max(self.count, 1))
 
-    def outside(self, taps: range, period: int | None) -> tuple[float, tuple[int, int]]:
+    def outside(
+        self, taps: range, period: int | None, near: float, far: float
+    ) -> tuple[float, tuple[int, int]]:
+        """Echoes that lie `near` to `far` from the strongest path: their power and their lags."""
         smooth = self._smooth_sent()
         scale = np.sqrt(smooth.clip(0) + EMPTY_BAND * smooth.mean() + 1e-300)
-        profile = np.abs(np.fft.ifft(self._cross / scale)) ** 2 / max(self._count, 1)
+        profile = np.abs(np.fft.ifft(self._cross / scale)) ** 2 / max(self.count, 1)
         reach = min(period or self._size, self._size // 2)
         lags = np.arange(-reach // 4, reach * 3 // 4)
-        profile = profile[lags[(lags < taps.start) | (lags >= taps.stop)]]
         lags = lags[(lags < taps.start) | (lags >= taps.stop)]
+        lags = lags[(np.abs(lags) >= near) & (np.abs(lags) < far)]
+        profile = profile[lags]
         if len(lags) < 16:
             return 0.0, (0, 0)
         stands_out = profile > _ECHO_THRESHOLD * np.median(profile) / math.log(2)
@@ -194,7 +200,9 @@ def examine(
 ) -> Residual:
     """Over these runs of rows. `powers` are the sent and the received one, roughly."""
     lags = range(lead, lead + channel.memory + 1)
-    echoes = _Echoes(min(_ECHO_BLOCK, 1 << max(max(map(len, runs)) // 8, 2).bit_length() - 1))
+    longest = 1 << max(max(map(len, runs)) // 8, 2).bit_length() - 1
+    blocks = sorted({min(each, longest) for each in _ECHO_BLOCKS[: 1 if period else None]})
+    searches = [_Echoes(each) for each in blocks]
     size = max(slot_size(channel.mains_hz / channel.sample_rate) // 2, 32)
     variation, sums = _Variation(mean_spectrum(pair.sent, size)), np.zeros(7, complex)
     edges, by_phase = getattr(channel.basis, "edges", None), np.zeros((2, _FINE_BINS))
@@ -202,7 +210,8 @@ def examine(
     scale = 1 / math.sqrt(powers[1])
     for part, sent, heard, left in (r for rows in runs for r in replay(pair, rows, channel, lead)):
         count, heard, left = len(sent), heard * scale, left * scale
-        echoes.add(sent / math.sqrt(powers[0]), left)
+        for search in searches:
+            search.add(sent / math.sqrt(powers[0]), left)
         variation.add(sent, left, part.phase, part.step)
         power, matched = np.abs(heard) ** 2, left * heard.conj()
         terms = power, power * power, power**2 * power, matched * power, matched, np.abs(left) ** 2
@@ -213,14 +222,18 @@ def examine(
             ) % _FINE_BINS
             by_phase += [np.bincount(bins, weights, _FINE_BINS) for weights in (terms[-1], None)]
         progress.reach(0, "examining what is left")
-    beyond, echo_lags = echoes.outside(lags, period)
+    searches = searches[:1] + [each for each in searches[1:] if each.count]
+    reaches = pairwise([0, *(each / _NEAR_SHARE for each in blocks[: len(searches) - 1]), math.inf])
+    found = [each.outside(lags, period, *reach) for each, reach in zip(searches, reaches)]
+    beyond = sum(power for power, _ in found)
+    ends = [lag for power, both in found if power >= _BESIDE_AN_ECHO * beyond for lag in both]
     periodic, irregular = variation.powers()
     if edges is not None:
         periodic += _blur(by_phase[0], by_phase[1], edges)
     return Residual(
-        echoes.in_band() / scale**2,
+        searches[0].in_band() / scale**2,
         beyond / scale**2,
-        echo_lags,
+        (min(ends), max(ends)),
         periodic / scale**2,
         irregular / scale**2,
         _distortion(sums) / scale**2,

@@ -33,6 +33,8 @@ _SHORT_PERIOD = 2048
 # Of the excerpt's length, which a perfect match reaches. Above it, the search on any carrier is
 # skipped.
 _STRONG_MATCH = 0.1
+# Choices: no line fades to this share of its power, and no signal's envelope for this many samples.
+_SILENT, _SHORTEST_SILENCE = 0.05, 16
 
 
 @dataclass(frozen=True)
@@ -192,12 +194,25 @@ def find_anchors(sent: Signal, received: Signal, progress: Progress) -> list[Anc
                     break
         height, carrier, pairs = max(found, key=lambda each: each[0], default=(0.0, 0.0, places))
         if height > (_CONFIRMED_IF_REPEATED if period else _CONFIRMED):
-            return _rivals(sent, pairs, carrier, count, period)
+            return _rivals(sent, received, pairs, carrier, count, period)
     return []
 
 
+def _onset(signal: Signal, start: int, count: int) -> int | None:
+    """Where it rises out of silence within four times `count` samples from `start`, if it does."""
+    power = np.abs(signal.read(start, min(start + 4 * count, signal.length))) ** 2
+    level = power[-count // 2 :].mean()
+    at = int(np.cumsum(np.pad(level / 4 - power, (1, 0))).argmax())
+    return start + at if at > _SHORTEST_SILENCE and power[:at].mean() < _SILENT * level else None
+
+
 def _rivals(
-    sent: Signal, pairs: np.ndarray, carrier: float, count: int, period: int | None
+    sent: Signal,
+    received: Signal,
+    pairs: np.ndarray,
+    carrier: float,
+    count: int,
+    period: int | None,
 ) -> list[Anchor]:
     """`pairs` are where the match starts in each recording, the best first."""
     if period:
@@ -205,6 +220,8 @@ def _rivals(
         at, heard = pairs[0].tolist()
         first, stop = pairs[:, 1].min() + count // 2, pairs[:, 1].max()
         wanted = min(max(0, stop - sent.length), max(first - count, 0))
+        if (onset := _onset(received, int(wanted), count)) is not None:
+            wanted = onset - (_onset(sent, 0, count) or 0)
         at += round((heard - at - wanted) / period) * period
         at -= max(math.ceil((at + count - sent.length) / period), 0) * period
         at = at if at >= 0 else at % period
