@@ -44,7 +44,7 @@ def recorded(rng, fault):
     if rng.random() < 0.2:
         x *= np.arange(count) % 1750 < 900
     echo = rng.integers(260, 900) if fault == "late echo" else int(10 ** rng.uniform(0.5, 2.3))
-    line = draw_line(rng, echo, ("still", "smooth", "smooth") + ("switched",) * (echo < 12))
+    line = draw_line(rng, echo, ("still", "smooth", "smooth") + ("switched",) * int(echo < 12))
     if fault == "mains":
         line.mains_hz = rng.choice([16.7, 35, 80, 400])
     ppm = rng.choice([-1, 1]) * rng.uniform(*(150, 2000) if fault == "clock" else (0, 150))

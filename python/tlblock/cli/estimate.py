@@ -9,7 +9,7 @@ from ..formats.recording import Recording
 from ..formats.recording_reader import same_rate
 from ..model.mains import nominal_mains
 from ..pairs.estimate import PairEstimate, estimate_pair, without_offset
-from ..pairs.verdict import describe_check
+from ..pairs.verdict import describe_check, doubts_of_wrapping
 from ..support import checks
 from ..support.files import check_writable, refuse_overwriting
 from ..support.progress import Progress
@@ -189,12 +189,9 @@ def _warnings(result: PairEstimate, args: argparse.Namespace) -> list[str]:
     if not timing.shows_mains:
         remedies["irregular"] = "fix the gain, or name a mains outside 45 to 65 Hz with --mains"
     warnings = result.verdict.warnings(remedies)
-    period = result.anchor.period if result.anchor else None
-    if period and result.estimate.memory > period // 2:
-        warnings.append(
-            f"the sent signal repeats every {period} samples and the taps span over half of that, "
-            "so echoes may have wrapped round; send a signal with a longer --period, or noise."
-        )
+    if result.anchor and result.anchor.period and not result.taps.is_narrow:
+        doubts = doubts_of_wrapping(result.estimate.channel, result.anchor.period)
+        warnings += [f"{each}; send a probe with a longer --period, or noise." for each in doubts]
     if not result.is_whole:
         warnings.append(
             f"only {timing.start / rate:.3g} to {timing.stop / rate:.3g} s of the sent recording "

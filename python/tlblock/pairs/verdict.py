@@ -24,6 +24,10 @@ _OF_THE_SIGNAL = 0.003
 # errors, so that one impulse among them does not count.
 _DISAGREES, _STANDARD_ERRORS = 1.5, 3
 _BLOCKS = 32
+# A path this strong and this share of a period ahead of the strongest is more likely a late echo.
+_STRONG, _FAR_AHEAD = 1e-3, 1 / 8
+# A path between two samples is that strong over this many taps.
+_SPREAD = 12
 
 _CAUSES = {
     "echoes": "echoes beyond the taps",
@@ -137,6 +141,21 @@ class Verdict:
                 f"unexplained: {remedies['noise']}."
             )
         return found
+
+
+def doubts_of_wrapping(channel: Channel, period: int) -> list[str]:
+    """What suggests an echo that a signal of this period has put at a wrong delay."""
+    profile = squared(channel.coefficients).sum(axis=0)
+    strong = np.flatnonzero(profile >= min(_STRONG * profile.sum(), profile.max()))
+    if np.ptp(strong) > period // 2 + _SPREAD:
+        return ["echoes last over half the probe's period, so later ones may have wrapped round"]
+    ahead = int(profile.argmax() - strong[0])
+    if ahead > max(_FAR_AHEAD * period, _SPREAD):
+        return [
+            f"a path arrives {ahead} samples before the strongest. It may be an echo "
+            f"{period - ahead} samples after it, beyond half the probe's period, that wrapped round"
+        ]
+    return []
 
 
 def describe_check(held_back_db: float | None, predicted_db: float) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..model.channel import Channel
 from ..pairs.residual import replay
+from ..pairs.verdict import doubts_of_wrapping
 from ..support.units import squared
 from .probe_pair import ProbePair
 
@@ -20,10 +21,6 @@ _CHANCE = 20
 # A radio's filters ring at about this share of the power, and for this many samples.
 _FAINTEST, _RINGING = 3e-4, 4
 _BOLD = 0.02
-# A path this strong and this share of a period ahead of the strongest is more likely a late echo.
-_STRONG, _FAR_AHEAD = 1e-3, 1 / 8
-# A path between two samples is that strong over this many taps.
-_SPREAD = 12
 
 
 def _holds_a_path(left: np.ndarray, heard: np.ndarray, probe: np.ndarray, least: float) -> bool:
@@ -69,15 +66,4 @@ def wrapping_warnings(lead_in: np.ndarray, pair: ProbePair, channel: Channel) ->
                 "the probe's start shows an echo later than half its period of "
                 f"{period} samples, which has wrapped round to a wrong delay; {advice}"
             ]
-    strong = np.flatnonzero(profile >= min(_STRONG * profile.sum(), profile.max()))
-    if np.ptp(strong) > period // 2 + _SPREAD:
-        return [
-            f"echoes last over half the probe's period, so later ones may have wrapped round; {advice}"
-        ]
-    ahead = int(channel.delay - strong[0])
-    if ahead > max(_FAR_AHEAD * period, _SPREAD):
-        return [
-            f"a path arrives {ahead} samples before the strongest. It may be an echo "
-            f"{period - ahead} samples after it, beyond half the probe's period; to tell, {advice}"
-        ]
-    return []
+    return [f"{doubt}; {advice}" for doubt in doubts_of_wrapping(channel, period)]
