@@ -124,7 +124,7 @@ class Drawn:
 
 
 def doubts(report):
-    return [each for each in report["warnings"] if "far from a grid" not in each]
+    return [each for each in report["warnings"] if "is far from" not in each]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -216,3 +216,37 @@ def test_swapped_i_and_q_are_put_back(describe, rng):
     report, _ = describe(y.imag + 1j * y.real, 1e6, "--invert-spectrum")
     assert [each["frequency"] for each in report["tones"]] == [pytest.approx(5.1e6, abs=10)]
     assert "real" in str(describe(y.real, 1e6, "--invert-spectrum", status=2)[0])
+
+
+def with_trains(rng, rates, count=600_000, rate=2e6):
+    y, shape = noise(rng, count + 10, True), 40 * np.exp(-0.46 * np.arange(10)) * np.cos(range(10))
+    for each in rates:
+        ticks = np.arange(0.3, count * each / rate - 1)
+        at = (ticks + 0.01 * rng.standard_normal(len(ticks))) * rate / each
+        np.add.at(y, at.astype(int)[:, None] + np.arange(10), shape)
+    return 1e-3 * y[:count]
+
+
+@pytest.mark.parametrize("rates", [(5013, 7771), (4321, 6907)])
+def test_two_supplies_keep_their_own_rates(rng, describe, rates):
+    report, _ = describe(with_trains(rng, rates), 2e6)
+    assert sorted(each["rate"] for each in report["periodic"]) == pytest.approx(rates, rel=1e-3)
+    assert report["mains_hz"] is None
+
+
+def test_supplies_that_crowd_each_other_are_warned_of(rng, describe):
+    assert describe(with_trains(rng, (17300, 26010), 200_000), 2e6)[0]["warnings"]
+
+
+@pytest.mark.parametrize("hertz", [50, 120])
+def test_hum_has_its_own_frequency(rng, describe, hertz):
+    hum = 0.03 * np.cos(2 * np.pi * hertz * np.arange(200_000) / 400e3)
+    (tone,) = describe(hum + 1e-3 * noise(rng, len(hum), True), 400e3)[0]["tones"]
+    assert tone["frequency"] == pytest.approx(hertz, abs=0.2)
+
+
+def test_a_rhythm_that_the_description_lacks_is_named(rng, describe):
+    level = np.sqrt(1 + 7 * np.sin(2 * np.pi * 400 * np.arange(500_000) / 1e6) ** 4)
+    y = 1e-3 * level * noise(rng, len(level), True)
+    assert "--mains 400" in describe(y, 1e6)[0]["warnings"][0]
+    assert describe(y, 1e6, "--mains", 400)[0]["mains_hz"] == pytest.approx(400, abs=0.1)

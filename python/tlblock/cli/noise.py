@@ -1,6 +1,7 @@
 """`tlblock noise`: a description of the noise in a recording."""
 
 import argparse
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,10 @@ _USUAL_DEVIATION = 0.025
 # With more impulses than this at a time, under 60 % of the samples are background alone.
 _CROWDED = 0.5
 _CHUNK = 1 << 20
+# A second of noise tells a beat from a mains if they are this far apart.
+_SAME_HZ = 0.3
+# In samples for each impulse. Two trains were told apart at 150, and not at 50.
+_ROOM_FOR_TRAINS = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -235,6 +240,12 @@ def _warnings(
             "impulses overlap so much that little background shows between them, so its level "
             "and their rate are unsure; record at a higher sample rate."
         )
+    trains = [each["rate"] for each in fields["periodic"]]
+    if len(trains) > 1 and sum(trains) * _ROOM_FOR_TRAINS > band.sample_rate:
+        warnings.append(
+            "several trains of periodic impulses overlap too often to be told apart, so their rates, "
+            "the background and any mains are unsure; record at a higher sample rate."
+        )
     if abs(excess := fields["noise_dbm"] - fields["recording_dbm"]) > _BALANCE_DB:
         warnings.append(
             f"the description has {abs(excess):.1f} dB {'more' if excess > 0 else 'less'} power than "
@@ -252,8 +263,15 @@ def _mains_warnings(fields: dict[str, Any], nominal: tuple[float, ...]) -> list[
         ]
     if found and min(abs(found / hertz - 1) for hertz in nominal) > _USUAL_DEVIATION:
         return [
-            f"{found:.2f} Hz is far from a grid's frequency, so it may be an appliance's own rhythm. "
-            f"If it is, give --no-mains; if not, --mains {found:.0f}."
+            f"{found:.2f} Hz is far from {' and '.join(f'{hertz:g}' for hertz in nominal)} Hz, so it "
+            "may be an appliance's own rhythm, or a harmonic of a slower mains. For the first, give "
+            "--no-mains; otherwise give the grid's frequency with --mains."
+        ]
+    beats = (abs(a["rate"] - b["rate"]) for a, b in combinations(fields["periodic"], 2))
+    if found and any(abs(beat / k - found) < _SAME_HZ for beat in beats for k in (1, 2)):
+        return [
+            f"two trains of periodic impulses beat in step with {found:.2f} Hz, so the mains and its "
+            "synchronous impulses may be only their overlaps; record with one supply off."
         ]
     return []
 
@@ -269,6 +287,13 @@ def _check_warnings(checked: Check | None, fields: dict[str, Any], start: float)
             f"(predicted {checked.drift.predicted:.1f}), most at {start + checked.change:.3g} s, as "
             "when an appliance switches or the gain changes. The description is a mean; describe "
             "each steady part with --start and --duration."
+        ]
+    if checked.rhythm:
+        hertz, swing = checked.rhythm
+        return [
+            f"the level swings by about {swing:.0f} dB at {hertz:.0f} Hz, which the description "
+            f"lacks. Noise mostly follows a mains twice a cycle: if so, give --mains {hertz / 2:.0f}"
+            " and leave out --no-mains."
         ]
     mains = (
         "" if fields["mains_hz"] else " If it follows a mains outside 45 to 65 Hz, give --mains."

@@ -35,6 +35,8 @@ _SPECTRUM_DB, _AMPLITUDE_DB, _DRIFT_DB = 1.5, 3.0, 1.0
 _STRETCHES, _SHORTEST_STRETCH = (32, 8), 4096
 # The range of 32 Gaussian values in the worst of 8 bands is about this many σ.
 _RANGE = 5.2
+# A rhythm counts from this swing in dB, if it is this many times the median of so many bins around.
+_RHYTHM_DB, _STANDS_OUT, _BINS_AROUND = 2.0, 6, 41
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class Check:
     drift: Figure
     change: float
     held_seconds: float
+    #: The frequency and the swing in dB of a level's rhythm that the description lacks.
+    rhythm: tuple[float, float] | None
 
     def fields(self) -> dict[str, Any]:
         named = {"spectrum_error": self.spectrum, "amplitude_error": self.amplitudes}
@@ -137,6 +141,9 @@ class _Profile:
             for each, rows in zip(pieces, levels)
         ]
         self._rows, self._part = np.vstack(levels), (np.hstack(phases) % 1 * parts).astype(int)
+        level, taper = levels[0].mean(axis=1), window(len(levels[0]))
+        #: From peak to peak, at each frequency in the first piece.
+        self.swings = 4 * np.abs(np.fft.rfft((level - level.mean()) * taper)) / taper.sum()
         self.cells = np.full((parts, _BANDS), np.nan)
         for part in np.unique(self._part):
             self.cells[part % parts] = self._rows[self._part == part].mean(axis=0)
@@ -163,6 +170,20 @@ class _Profile:
         return float(np.nanmax(cells, initial=0)), float(beyond[self.is_counted].max(initial=0))
 
 
+def _rhythm(own: _Profile, replays: list[_Profile], bin_hz: float) -> tuple[float, float] | None:
+    from scipy.ndimage import maximum_filter1d, median_filter
+
+    known = maximum_filter1d(np.max([each.swings for each in replays], axis=0), 5)
+    is_line = own.swings > _STANDS_OUT * median_filter(own.swings, _BINS_AROUND)
+    excess = (own.swings - _CHANCE * known) * is_line
+    at = int(excess.argmax())
+    near = slice(max(at - 2, 0), at + 3)
+    if excess[at] < _RHYTHM_DB:
+        return None
+    centre = np.average(np.arange(len(excess))[near], weights=own.swings[near] ** 2)
+    return float(centre * bin_hz), float(own.swings[at])
+
+
 def check(noise: Noise, held: list[Held], timeline: Timeline, follows_mains: bool) -> Check:
     parts, step = _PARTS if follows_mains else 1, noise.mains_hz / noise.sample_rate
     replays, steady = [], []
@@ -175,7 +196,9 @@ def check(noise: Noise, held: list[Held], timeline: Timeline, follows_mains: boo
             steady += timeline.stretches(_levels(samples, timeline.floor))
             pieces.append(Held(samples[: len(each.samples)], each.phase, step))
         replays.append(_Profile(pieces, timeline.floor, parts))
-    measured = _Profile(held, timeline.floor, parts).errors(replays)
+    own = _Profile(held, timeline.floor, parts)
+    measured = own.errors(replays)
+    bin_hz = noise.sample_rate / (len(held[0].samples) // _ROW * _ROW)
     predicted = np.max(
         [each.errors([other for other in replays if other is not each]) for each in replays], axis=0
     )
@@ -186,4 +209,5 @@ def check(noise: Noise, held: list[Held], timeline: Timeline, follows_mains: boo
         drift,
         change / noise.sample_rate,
         sum(len(each.samples) for each in held) / noise.sample_rate,
+        None if follows_mains else _rhythm(own, replays, bin_hz),
     )

@@ -90,6 +90,15 @@ class Tones:
         return Tones(frequencies, sums, self.resolution).strongest()
 
 
+def _hum(samples: np.ndarray, size: int, top: float) -> float:
+    """The strongest frequency below the bin `top` of `size`, where a tone overlaps its mirror image."""
+    step = size // 64
+    means = samples[: len(samples) // step * step].reshape(-1, step).mean(axis=1, dtype=float)
+    turns = np.fft.rfftfreq(16 * len(means), step)
+    spectrum = np.fft.rfft((means - means.mean()) * np.hanning(len(means)), 16 * len(means))
+    return float(turns[np.abs(spectrum[turns < top / size]).argmax()])
+
+
 def find_tones(samples: np.ndarray, sample_rate: float) -> Tones:
     from scipy import fft, ndimage, signal
 
@@ -124,4 +133,6 @@ def find_tones(samples: np.ndarray, sample_rate: float) -> Tones:
         powers = 2 * np.sum(excess * near_dc, axis=1)
         centres = np.sum(excess * near_dc * (peaks[:, None] + offsets), axis=1) / (powers / 2)
         frequencies = np.minimum(centres / size, 0.5)
+        if len(peaks) and peaks[0] <= _LOBE / 2:
+            frequencies[0] = _hum(samples, size, peaks[0] + 1.5)
     return Tones(frequencies, powers, 1 / size)

@@ -15,6 +15,8 @@ _FILLED, _MOST_JITTER = 0.7, 0.15
 # A wandering train's phase is averaged over about this many impulses either side.
 _WANDER = 12
 _OVERSAMPLING = 8
+# Among many other impulses a ragged train has none, and then its members alone count.
+_LEAST_EVIDENCE = 0.1
 # A train follows the mains if it keeps to one of these first multiples within so many cycles.
 _MULTIPLES, _SLIP = 12, 0.02
 
@@ -83,6 +85,14 @@ def _follow(times: np.ndarray, length: int, rate: float, may_wander: bool) -> Tr
     return Train(members, ticks[members], 1 / np.polyfit(ticks[members], times[members], 1)[0])
 
 
+def _evidence(train: Train, times: np.ndarray, length: int) -> float:
+    """In nats: how much likelier its members' times are than if all impulses came at random."""
+    # Differences, so that a slow wander does not count. No time is known to better than a sample.
+    steps = np.diff(times[train.members]) - np.diff(train.ticks) / train.rate
+    spread = math.sqrt(math.pi * math.e * (steps.var() + 1))
+    return len(train.members) * max(math.log(length / len(times) / spread), _LEAST_EVIDENCE)
+
+
 def find_trains(times: np.ndarray, length: int) -> list[Train]:
     """Among impulses at these ascending times, the trains that run through all `length` samples."""
     trains: list[Train] = []
@@ -93,8 +103,10 @@ def find_trains(times: np.ndarray, length: int) -> list[Train]:
             for rate in _lines(times[left], length)
             for may_wander in (False, True)
         )
-        # A subharmonic, or a rate that the train wanders from, holds only some of it.
-        train = max(filter(None, tried), key=lambda each: len(each.members), default=None)
+        # A subharmonic holds only some of a train, and a harmonic that another fills is ragged.
+        train = max(
+            filter(None, tried), key=lambda each: _evidence(each, times[left], length), default=None
+        )
         if train is None:
             break
         trains.append(Train(left[train.members], train.ticks, train.rate))
