@@ -1,6 +1,7 @@
 """`tlblock estimate`: a channel file from what was sent and what was received."""
 
 import argparse
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..formats.recording import Recording
 from ..formats.recording_reader import same_rate
 from ..model.mains import nominal_mains
-from ..pairs.estimate import PairEstimate, estimate_pair, without_offset
+from ..pairs.estimate import PairEstimate, estimate_pair, require_sizes, without_offset
 from ..pairs.verdict import describe_check, doubts_of_wrapping
 from ..support import checks
 from ..support.files import check_writable, refuse_overwriting
@@ -26,9 +27,6 @@ from .recording_options import (
     open_input,
 )
 from .report import Report
-
-# A longer memory takes minutes, and with every harmonic soon passes the limit on unknowns.
-_LONGEST_ADVISED = 400
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -170,6 +168,15 @@ def _notes(result: PairEstimate, rate: float) -> list[str]:
     return notes
 
 
+def _room_for_echoes(memory: int, asked: int | None, found: int) -> str:
+    """Advice that will not be refused as too large. The others are the orders."""
+    for order, more in (asked, ""), (found, f" --order {found}, or a lower sample rate"):
+        with suppress(ValueError):
+            require_sizes(memory, order)
+            return f"try --memory {memory}{more}"
+    return f"they span {memory} samples, so record at a lower sample rate"
+
+
 def _warnings(result: PairEstimate, args: argparse.Namespace) -> list[str]:
     timing, rate = result.pair.timing, result.estimate.channel.sample_rate
     early, late = result.residual.echo_lags
@@ -177,13 +184,11 @@ def _warnings(result: PairEstimate, args: argparse.Namespace) -> list[str]:
     needed = max(late, result.taps.lead + result.estimate.memory) - first
     can_rise = args.order is not None or result.needs_every_harmonic
     remedies = {
-        "echoes": f"try --memory {needed + 8}",
+        "echoes": _room_for_echoes(needed + 8, args.order, result.estimate.order or 0),
         "disagrees": "the fit has too many unknowns for what was sent; lower --memory or --order, "
         "or record for longer",
         "noise": "the line is noisy or the signal weak; raise the level, or record for longer",
     }
-    if needed > _LONGEST_ADVISED:
-        remedies["echoes"] = f"they span {needed} samples, so record at a lower sample rate"
     if can_rise:
         remedies["periodic"] = "raise --order"
     if not timing.shows_mains:

@@ -342,6 +342,11 @@ def _best_clocks(
     return best
 
 
+def require_sizes(memory: int | None, order: int | None) -> None:
+    """Refuses those that are too large. The estimator's rates do not matter to that."""
+    ZadehEstimator(1e6, 50.0, memory, order, max_order=AUTO_ORDER)
+
+
 def estimate_pair(
     sent: Signal,
     received: Signal,
@@ -352,8 +357,7 @@ def estimate_pair(
     progress: Progress,
 ) -> PairEstimate:
     """Raises ValueError if the recordings are unrelated, or cannot identify a line."""
-    # Refuses sizes that are too large before any work is done.
-    ZadehEstimator(sample_rate, nominal_mains[0], memory, order, max_order=AUTO_ORDER)
+    require_sizes(memory, order)
     common = (
         [hertz / sample_rate for hertz in nominal_mains],
         (memory, order),
